@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public rocks and files."""
+    folder = Path(os.environ.get("TORCHPORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no public data at {folder}: set TORCHPORE_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def berea(data):
+    """The 128³ corner of the Berea scan, as a bool array."""
+    return np.ascontiguousarray(np.load(data / "rocks" / "berea.npz")["pore"][:128, :128, :128])

@@ -1,0 +1,9 @@
+from .core.correlation import Correlation as Correlation
+from .core.errors import ConvergenceError as ConvergenceError
+from .core.errors import InputError as InputError
+from .core.errors import LimitError as LimitError
+from .core.errors import OutputExistsError as OutputExistsError
+from .core.errors import TorchporeError as TorchporeError
+from .core.errors import TorchporeWarning as TorchporeWarning
+from .core.medium import Medium as Medium
+from .core.progress import show_progress as show_progress

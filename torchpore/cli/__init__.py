@@ -1,0 +1,1 @@
+"""The ``torchpore`` command: arguments in, a workflow called, text out."""

@@ -1,0 +1,1 @@
+"""Media, networks, result records, units, errors and seeds."""

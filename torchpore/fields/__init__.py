@@ -1,0 +1,1 @@
+"""Covariances, Gaussian field generators, marginal maps and thresholds."""

@@ -1,0 +1,1 @@
+"""Sphere packings, point processes, fractures and their voxelisation."""

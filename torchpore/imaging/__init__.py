@@ -1,0 +1,1 @@
+"""Segmentation, alignment of serial sections and resampling."""

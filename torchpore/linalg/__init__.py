@@ -1,0 +1,1 @@
+"""Sparse operators, multigrid, Krylov solvers and implicit gradients."""

@@ -1,0 +1,1 @@
+"""Clusters, distance, opening, thinning, watershed and intrusion."""

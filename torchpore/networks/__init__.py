@@ -1,0 +1,1 @@
+"""Extraction of pore graphs, and their conductances."""

@@ -1,0 +1,1 @@
+"""Porosity, correlations, descriptors, fractal measures and Moran's I."""

@@ -1,0 +1,1 @@
+"""Flow and conduction on voxels and networks, dispersion and empirical laws."""

@@ -1,0 +1,1 @@
+"""Fitting, prediction, ensembles and reports."""
