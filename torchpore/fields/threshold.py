@@ -1,0 +1,105 @@
+"""Cutting a field into pore and solid at an exact porosity."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+
+from torchpore.core.arguments import as_tensor, check_porosity
+from torchpore.core.errors import InputError
+from torchpore.core.medium import Medium
+from torchpore.core.units import Spacing
+
+
+def threshold(
+    field: Any, *, porosity: float, softness: float = 0.0, spacing: Spacing = None, periodic: bool = False
+) -> Medium:
+    """Make the highest values of a field pore.
+
+    Parameters
+    ----------
+    field : 2-D or 3-D array or tensor
+        NaN cells lie outside the sample.
+    porosity : float
+        Met to the nearest voxel. Cells that tie at the level are shared out evenly over the grid.
+    softness : float
+        0 gives a hard medium. More gives the fractions ``sigmoid((field - level) / (softness * field.std()))``,
+        whose mean is ``porosity``; gradients pass through them and through the level.
+    spacing : length or sequence of lengths, optional
+    periodic : bool
+        Both are recorded in the medium.
+
+    Examples
+    --------
+    >>> import torch, torchpore as tp
+    >>> tp.threshold(torch.arange(100.0).reshape(10, 10), porosity=0.13)
+    Medium(shape=10×10, porosity=0.13, spacing=none (voxel units))
+    """
+    values, porosity = as_tensor(field), check_porosity(porosity)
+    if values.ndim not in (2, 3) or values.numel() == 0:
+        raise InputError(f"threshold takes one 2-D or 3-D field, not an array shaped {tuple(values.shape)}")
+    if not 0 <= softness < math.inf:
+        raise InputError(f"softness must be 0 (hard) or a positive number such as 0.1, not {softness}")
+    if values.dtype not in (torch.float32, torch.float64):
+        values = values.to(torch.float32 if values.element_size() <= 2 else torch.float64)
+    valid = ~values.isnan() if has_values(values) and values.detach().sum().isnan() else None
+    flat = values.reshape(-1) if valid is None else values[valid]
+    if flat.numel() == 0:
+        raise InputError("the field is NaN everywhere")
+    cut = _soft(flat, porosity, softness) if softness else _highest(flat.detach(), round(porosity * flat.numel()))
+    pore = cut.view(values.shape) if valid is None else cut.new_zeros(values.shape).masked_scatter(valid, cut)
+    return Medium(pore, spacing=spacing, valid=valid, periodic=periodic)
+
+
+def has_values(tensor: torch.Tensor) -> bool:
+    """False for a traced tensor, which has a shape and a device but no numbers to branch on."""
+    return type(tensor) in (torch.Tensor, torch.nn.Parameter)
+
+
+def _level(flat: torch.Tensor, count: int) -> torch.Tensor:
+    """The ``count``-th highest value."""
+    rank = flat.numel() - max(count, 1)
+    if flat.device.type == "cpu" and has_values(flat):  # NumPy's vectorised selection is several times faster
+        return torch.tensor(np.partition(flat.numpy(), rank)[rank])
+    return flat.sort().values[rank]
+
+
+def _highest(flat: torch.Tensor, count: int) -> torch.Tensor:
+    level = _level(flat, count)
+    pore = flat >= level
+    if has_values(flat) and (excess := int(pore.count_nonzero()) - count):
+        ties = (flat == level).nonzero()[:, 0]
+        pore[ties[(2 * torch.arange(excess, device=flat.device) + 1) * len(ties) // (2 * excess)]] = False
+    return pore
+
+
+def _soft(flat: torch.Tensor, porosity: float, softness: float) -> torch.Tensor:
+    spread = flat.std(correction=0)
+    if has_values(flat) and not 0 < float(spread.detach()) < math.inf:
+        raise InputError("a soft threshold needs a finite field that is not constant: use softness=0")
+    hard_level = _level(flat.detach(), round(porosity * flat.numel()))
+    scaled = (flat - hard_level) / (softness * spread)
+    with torch.no_grad():
+        shift = _shift(scaled, porosity)
+    # One more Newton step moves nothing, and carries the derivative of the level with respect to the field.
+    pore = torch.sigmoid(scaled - shift)
+    slope = (pore * (1 - pore)).mean().detach().clamp_min(1e-20)
+    mean = pore.mean()
+    return torch.sigmoid(scaled - shift - (mean - mean.detach()) / slope)
+
+
+def _shift(scaled: torch.Tensor, porosity: float) -> torch.Tensor:
+    """The root of ``mean(sigmoid(scaled - shift)) = porosity``, by Newton's method inside a shrinking bracket."""
+    low, high = (bound - math.log(porosity / (1 - porosity)) for bound in scaled.aminmax())
+    shift = torch.zeros_like(low).clamp(low, high)
+    for _ in range(60 if has_values(scaled) else 1):
+        pore = (scaled - shift).sigmoid_()
+        mean = pore.mean()
+        excess = mean - porosity
+        if has_values(scaled) and excess.abs() <= 2 * torch.finfo(scaled.dtype).eps * porosity:
+            break
+        low, high = torch.where(excess > 0, shift, low), torch.where(excess > 0, high, shift)
+        newton = shift + excess / (mean - pore.square_().mean())
+        shift = torch.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
+    return shift
