@@ -1,0 +1,144 @@
+"""`plot`: one entry point to every picture, chosen by the object's type and a kind.
+
+To add a picture, put a function in any module of this package; the modules are found on first use::
+
+    from torchpore.plots.dispatch import draws
+    from torchpore.plots.style import display_unit, new_figure, to_numpy
+
+    @draws(Intrusion, "pressure", default=True)
+    def pressure_curve(result: Intrusion, *, lab: LabCurve | None = None) -> Figure:
+        figure, axes = new_figure()
+        axes.plot(to_numpy(result.saturation), to_numpy(result.pressure))
+        return figure
+
+Options are keyword-only and `plot` passes them on. The function runs inside the house style, and makes its figure with
+`new_figure`, never with pyplot. `plot` itself takes care of ``title=``. ``when=`` limits a kind to some objects of
+the type. With ``many=True`` the function is handed a list, of one object or of several to compare.
+"""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+
+from torchpore.core.arguments import check_choice
+from torchpore.core.errors import InputError
+from torchpore.core.medium import Medium
+from torchpore.plots.style import house_style, plain
+
+Function = TypeVar("Function", bound=Callable[..., Figure])
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    subject: type | tuple[type, ...]
+    kind: str
+    function: Callable[..., Figure]
+    default: bool
+    when: Callable[[Any], bool] | None
+    many: bool
+
+    def accepts(self, items: list[Any]) -> bool:
+        fits = all(isinstance(item, self.subject) and (self.when is None or self.when(item)) for item in items)
+        return fits and (self.many or len(items) == 1)
+
+
+_DRAWINGS: list[_Drawing] = []
+
+
+def draws(
+    subject: type | tuple[type, ...],
+    kind: str,
+    *,
+    default: bool = False,
+    when: Callable[[Any], bool] | None = None,
+    many: bool = False,
+) -> Callable[[Function], Function]:
+    """Register a function as the picture ``kind`` of objects of type ``subject``; see the module's docstring."""
+
+    def register(function: Function) -> Function:
+        _DRAWINGS.append(_Drawing(subject, kind, function, default, when, many))
+        return function
+
+    return register
+
+
+def plot(obj: Any, kind: str | None = None, *, title: str | None = None, **options: Any) -> Figure:
+    """Draw a medium, a network, a packing or a result.
+
+    The figure belongs to no window and pyplot does not know it, so this works without a display.
+    A notebook shows it; elsewhere, call its ``savefig``.
+
+    Parameters
+    ----------
+    obj : Medium, array, Network, Packing or result
+        Some kinds also take a list, to compare its items in one picture.
+    kind : str, optional
+        Which picture; by default the usual one for ``obj``. An unknown kind lists those that there are.
+    title : str, optional
+    **options
+        Those of the kind. An unknown option lists them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> figure = tp.plot(tp.Correlation([0, 1e-5, 2e-5], [1.0, 0.5, 0.2]))
+    >>> figure.axes[0].get_xlabel()
+    'lag (µm)'
+    """
+    items = _items(obj)
+    drawings = _drawings(items)
+    if not drawings:
+        names = " and ".join(sorted({type(item).__name__ for item in items})) or "nothing"
+        if len(items) > 1 and _drawings(items[:1]):
+            raise InputError(f"no picture compares a list of {names}: plot them one at a time")
+        raise InputError(f"there is no picture of {names}: give a medium, a network, a packing or a result with curves")
+    kind = next(iter(drawings)) if kind is None else check_choice(kind, drawings, name="kind")
+    drawing = drawings[kind]
+    parameters = list(inspect.signature(drawing.function).parameters.values())[1:]
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters):
+        for name in options:
+            check_choice(name, [parameter.name for parameter in parameters] + ["title"], name=f"{kind!r} option")
+    for parameter in parameters:
+        required = parameter.default is parameter.empty and parameter.kind is parameter.KEYWORD_ONLY
+        if required and parameter.name not in options:
+            raise InputError(f"the {kind!r} picture needs {parameter.name}=")
+    with house_style():
+        figure = drawing.function(items if drawing.many else items[0], **options)
+        if title is not None:
+            figure.suptitle(plain(title))
+    return figure
+
+
+def kinds(obj: Any) -> list[str]:
+    """The kinds of picture that `plot` has for this object, the default first; empty when it has none."""
+    return list(_drawings(_items(obj)))
+
+
+def _items(obj: Any) -> list[Any]:
+    items = list(obj) if type(obj) in (list, tuple) else [obj]
+    return [Medium(item) if isinstance(item, np.ndarray | torch.Tensor) else item for item in items]
+
+
+def _drawings(items: list[Any]) -> dict[str, _Drawing]:
+    _discover()
+    fitting = [drawing for drawing in _DRAWINGS if items and drawing.accepts(items)]
+    return {drawing.kind: drawing for drawing in sorted(fitting, key=lambda drawing: not drawing.default)}
+
+
+@functools.cache
+def _discover() -> None:
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        importlib.import_module(f"{__package__}.{module.name}")

@@ -1,0 +1,111 @@
+"""The house style, and figures that live outside pyplot's global state."""
+
+import io
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import torch
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+BLUE, ORANGE, GREEN, PURPLE, GOLD, GREY = "#1f6fb2", "#d9622b", "#2a9d78", "#8a5fb0", "#d9a521", "#6b7480"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, GOLD, GREY)
+"""The order in which curves take colours. Axes 0, 1 and 2 are the first three."""
+INK, PORE, SOLID, OUTSIDE = "#1e2833", "#17558f", "#e9dfc9", "#c4c8cd"
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "text.color": INK,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ed",
+    "grid.linewidth": 0.7,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "lines.linewidth": 1.7,
+    "lines.markersize": 4.5,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """A block inside which matplotlib draws in the house style. `tp.plot` enters it for every drawing function."""
+    return mpl.rc_context(_STYLE)
+
+
+class Picture(Figure):
+    """A figure that a notebook displays although pyplot does not know it."""
+
+    def draw(self, renderer: Any) -> None:
+        with house_style():  # ticks are made when they are first drawn
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (5.2, 3.6), **subplots: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes, as from ``pyplot.subplots``. ``size`` is that of one panel, in inches."""
+    figure = Picture(figsize=(size[0] * columns, size[1] * rows), dpi=120, layout="constrained", facecolor="white")
+    FigureCanvasAgg(figure)
+    return figure, figure.subplots(rows, columns, **subplots)
+
+
+def to_numpy(values: Any) -> np.ndarray:
+    """Any tensor or array as NumPy, off the graph and off the GPU."""
+    return values.detach().cpu().numpy() if isinstance(values, torch.Tensor) else np.asarray(values)
+
+
+def plain(text: object) -> str:
+    """A user's text for a title or a legend, which matplotlib will not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def display_unit(length: float, unit: str) -> tuple[float, str]:
+    """The factor and the symbol in which lengths up to ``length`` read well; ``unit`` is ``"m"`` or ``"voxel"``."""
+    if unit != "m":
+        return 1.0, unit
+    for symbol, size in (("km", 1e3), ("m", 1.0), ("mm", 1e-3), ("µm", 1e-6)):
+        if length >= 2 * size:
+            return 1 / size, symbol
+    return 1e9, "nm"
+
+
+def round_length(length: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that does not exceed ``length``."""
+    power = 10.0 ** math.floor(math.log10(length))
+    return power * max(step for step in (1, 2, 5) if step * power <= length * (1 + 1e-9))
+
+
+def scale_bar(axes: Axes, unit: str, *, corner: Sequence[float] = (0.04, 0.04)) -> None:
+    """Replace the axes' frame by a scale bar. Their data coordinates are lengths in ``unit``."""
+    width = abs(float(np.diff(axes.get_xlim())[0]))
+    length = round_length(width / 3.5)
+    factor, symbol = display_unit(2 * length, unit)
+    label = f"{length * factor:g} {symbol}{'s' if unit != 'm' and length != 1 else ''}"
+    x, y = corner
+    bar = Rectangle((x, y), length / width, 0.014, transform=axes.transAxes, fc=INK, ec="white", lw=0.8, zorder=9)
+    axes.add_artist(bar)
+    box = {"boxstyle": "square,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
+    axes.annotate(label, (0, 1), (1.5, 3), bar, "offset points", va="bottom", fontsize=8.5, bbox=box, zorder=9)
+    axes.set_axis_off()
