@@ -1,0 +1,257 @@
+"""A pore space as a graph of pores and throats."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+
+from torchpore.core.arguments import as_tensor, check_choice
+from torchpore.core.errors import InputError
+from torchpore.core.record import Record
+from torchpore.core.units import format_length
+
+
+class Network(Record):
+    """``n`` pores joined by ``m`` throats, in a box of ``d`` = 2 or 3 axes.
+
+    A *boundary pore* is one marked in ``inlets`` or ``outlets``: a solve along that axis fixes its pressure.
+    Extraction gives every region that touches a face a boundary pore of no volume on that face, and a throat to it.
+
+    Parameters
+    ----------
+    positions : (n, d) array
+        Pore centres along the array axes, from the box's corner: voxel ``i`` is centred at ``(i + 0.5) * spacing``.
+    throats : (m, 2) int array
+        The two pores of each throat. Two pores may share several throats.
+    size : sequence of d floats
+        The sides of the box.
+    inlets, outlets : (n, d) bool arrays
+        Column ``a`` marks the pores on the low and on the high face of axis ``a``.
+    pore_radius, throat_radius : (n,) and (m,) arrays
+        Radii of the largest balls that fit there.
+    pore_volume, throat_volume : (n,) and (m,) arrays, optional
+        Together they are the pore volume. By default pores are balls and throats hold nothing.
+    throat_area : (m,) array, optional
+        Cross-sections; by default circles.
+    lengths : (m, 3) or (m,) array, optional
+        The conduit from centre to centre, in three parts: in the first pore, in the throat, in the second pore.
+        One column is all throat. By default, the distance between the centres.
+    hydraulic_resistance, electrical_resistance : (m, 3) or (m,) arrays, optional
+        The resistances of those parts, in series, for a fluid of unit viscosity (1/length³) and unit conductivity
+        (1/length); in 2-D, for a unit depth. Zero is allowed for a part. By default, cylinders (in 2-D, slits).
+    pore_shape_factor, throat_shape_factor : (n,) and (m,) arrays, optional
+        Area over perimeter squared, where the source has it.
+    regions : int array, optional
+        For each voxel of the source, 1 + the index of its pore, or 0.
+    sample_fraction : float
+        The part of the box that holds sample, below 1 for a masked plug.
+    unit : {"m", "voxel"}
+        The unit of every length.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.Network([[0, 2, 2], [8, 2, 2]], [[0, 1]], size=(8, 4, 4), unit="voxel", pore_radius=0, throat_radius=1,
+    ...            inlets=[[1, 0, 0], [0, 0, 0]], outlets=[[0, 0, 0], [1, 0, 0]]).electrical_conductance
+    tensor([0.3927], dtype=torch.float64)
+    """
+
+    positions: torch.Tensor
+    throats: torch.Tensor
+    size: tuple[float, ...]
+    inlets: torch.Tensor
+    outlets: torch.Tensor
+    pore_radius: torch.Tensor
+    throat_radius: torch.Tensor
+    pore_volume: torch.Tensor
+    throat_volume: torch.Tensor
+    throat_area: torch.Tensor
+    lengths: torch.Tensor
+    hydraulic_resistance: torch.Tensor
+    electrical_resistance: torch.Tensor
+    pore_shape_factor: torch.Tensor | None
+    throat_shape_factor: torch.Tensor | None
+    regions: torch.Tensor | None
+    sample_fraction: float
+    unit: str
+
+    def __init__(
+        self,
+        positions: Any,
+        throats: Any,
+        *,
+        size: Sequence[float],
+        inlets: Any,
+        outlets: Any,
+        pore_radius: Any,
+        throat_radius: Any,
+        pore_volume: Any = None,
+        throat_volume: Any = None,
+        throat_area: Any = None,
+        lengths: Any = None,
+        hydraulic_resistance: Any = None,
+        electrical_resistance: Any = None,
+        pore_shape_factor: Any = None,
+        throat_shape_factor: Any = None,
+        regions: Any = None,
+        sample_fraction: float = 1.0,
+        unit: str = "m",
+    ) -> None:
+        size = tuple(float(side) for side in size)
+        if len(size) not in (2, 3) or not all(0 < side < math.inf for side in size):
+            raise InputError(f"size must be the 2 or 3 positive sides of the box, not {size}")
+        if not 0 < sample_fraction <= 1:
+            raise InputError(f"sample_fraction must lie in (0, 1], not {sample_fraction}")
+        positions, throats = _graph(positions, throats, len(size))
+        n, m, solid = len(positions), len(throats), len(size) == 3
+
+        def column(name: str, values: Any, *shape: int, default: Any = None) -> Any:
+            values = default if values is None else values
+            return None if values is None else _column(name, values, shape, positions)
+
+        def parts(name: str, values: Any, default: torch.Tensor) -> torch.Tensor:
+            values = default if values is None else as_tensor(values)
+            if values.ndim < 2:
+                values = torch.nn.functional.pad(column(name, values, m)[:, None], (1, 1))
+            return column(name, values, m, 3)
+
+        pore_radius, radius = column("pore_radius", pore_radius, n), column("throat_radius", throat_radius, m)
+        area = column("throat_area", throat_area, m, default=math.pi * radius**2 if solid else 2 * radius)
+        lengths = parts("lengths", lengths, (positions[throats[:, 0]] - positions[throats[:, 1]]).norm(dim=1))
+        by_area = lengths.sum(1) / area
+        balls = 4 / 3 * math.pi * pore_radius**3 if solid else math.pi * pore_radius**2
+        vars(self).update(
+            positions=positions,
+            throats=throats,
+            size=size,
+            inlets=column("inlets", inlets, n, len(size)).bool(),
+            outlets=column("outlets", outlets, n, len(size)).bool(),
+            pore_radius=pore_radius,
+            throat_radius=radius,
+            pore_volume=column("pore_volume", pore_volume, n, default=balls),
+            throat_volume=column("throat_volume", throat_volume, m, default=0.0),
+            throat_area=area,
+            lengths=lengths,
+            hydraulic_resistance=parts(
+                "hydraulic_resistance", hydraulic_resistance, (8 if solid else 3) * by_area / radius**2
+            ),
+            electrical_resistance=parts("electrical_resistance", electrical_resistance, by_area),
+            pore_shape_factor=column("pore_shape_factor", pore_shape_factor, n),
+            throat_shape_factor=column("throat_shape_factor", throat_shape_factor, m),
+            regions=None if regions is None else as_tensor(regions),
+            sample_fraction=float(sample_fraction),
+            unit=check_choice(unit, ("m", "voxel"), name="unit"),
+        )
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.size)
+
+    @property
+    def device(self) -> torch.device:
+        """Where the arrays are stored."""
+        return self.positions.device
+
+    @property
+    def boundary(self) -> torch.Tensor:
+        """(n,) bool: the pores that are an inlet or an outlet of some axis."""
+        return (self.inlets | self.outlets).any(1)
+
+    @property
+    def coordination(self) -> torch.Tensor:
+        """(n,) int: the throats at each pore, those to boundary pores included."""
+        return torch.bincount(self.throats.flatten(), minlength=len(self.positions))
+
+    @property
+    def throat_length(self) -> torch.Tensor:
+        """(m,) the length of each conduit from centre to centre."""
+        return self.lengths.sum(1)
+
+    @property
+    def hydraulic_conductance(self) -> torch.Tensor:
+        """(m,) flow rate × viscosity over pressure drop, from centre to centre."""
+        return 1 / self.hydraulic_resistance.sum(1)
+
+    @property
+    def electrical_conductance(self) -> torch.Tensor:
+        """(m,) current over potential drop × conductivity, from centre to centre."""
+        return 1 / self.electrical_resistance.sum(1)
+
+    @property
+    def porosity(self) -> float:
+        """The volume of pores and throats over that of the sample."""
+        volume = self.pore_volume.detach().sum() + self.throat_volume.detach().sum()
+        return float(volume) / (math.prod(self.size) * self.sample_fraction)
+
+    def with_throat_radius(self, radius: Any) -> "Network":
+        """The network with each throat scaled, at its own shape and length, to a new radius. Gradients pass through."""
+        radius = _column("radius", radius, (len(self.throats),), self.positions)
+        scale = radius / self.throat_radius
+        area = scale ** (self.ndim - 1)
+        return dataclasses.replace(
+            self,
+            throat_radius=radius,
+            throat_area=self.throat_area * area,
+            throat_volume=self.throat_volume * area,
+            hydraulic_resistance=self.hydraulic_resistance / _middle(area * scale**2),
+            electrical_resistance=self.electrical_resistance / _middle(area),
+        )
+
+    def to(self, device: torch.device | str) -> "Network":
+        """The same network on another device."""
+        moved: dict[str, Any] = {k: v.to(device) for k, v in vars(self).items() if isinstance(v, torch.Tensor)}
+        return dataclasses.replace(self, **moved)
+
+    def _summary(self) -> dict[str, str]:
+        inner = ~self.boundary
+        return {
+            "pores": f"{int(inner.sum())}",
+            "boundary_pores": f"{int((~inner).sum())}",
+            "throats": f"{len(self.throats)}",
+            "porosity": f"{self.porosity:.4g}",
+            "size": " × ".join(format_length(side, self.unit) for side in self.size),
+        }
+
+
+def _middle(values: torch.Tensor) -> torch.Tensor:
+    """(m, 3) factors that leave the parts in the pores alone."""
+    return torch.nn.functional.pad(values[:, None], (1, 1), value=1.0)
+
+
+def _graph(positions: Any, throats: Any, ndim: int) -> tuple[torch.Tensor, torch.Tensor]:
+    """Checked float64 positions and int64 pairs."""
+    positions = as_tensor(positions).double()
+    throats = as_tensor(throats).to(positions.device)
+    if positions.numel() == 0:
+        positions = positions.reshape(0, ndim)
+    if throats.numel() == 0:
+        throats = throats.reshape(0, 2).long()
+    if positions.ndim != 2 or positions.shape[1] != ndim:
+        raise InputError(f"positions must be shaped (pores, {ndim}) to match size, not {tuple(positions.shape)}")
+    if throats.ndim != 2 or throats.shape[1] != 2 or throats.is_floating_point():
+        raise InputError(f"throats must be (throats, 2) integers, not {tuple(throats.shape)} {throats.dtype}")
+    throats = throats.long()
+    if type(throats) is torch.Tensor:  # a traced tensor has no values
+        if not positions.isfinite().all():
+            raise InputError("positions must be finite")
+        if len(throats) and not 0 <= throats.min() <= throats.max() < len(positions):
+            ends = f"{int(throats.min())} to {int(throats.max())}"
+            raise InputError(f"throats name pores {ends}, but the pores are numbered 0 to {len(positions) - 1}")
+    return positions, throats
+
+
+def _column(name: str, values: Any, shape: tuple[int, ...], like: torch.Tensor) -> torch.Tensor:
+    """One non-negative number for each element, from an array or from a scalar."""
+    values = as_tensor(values).to(like)
+    if values.ndim == 0:
+        values = values.expand(shape).clone()
+    elif values.numel() == 0 == math.prod(shape):
+        values = values.reshape(shape)
+    if values.shape != shape:
+        raise InputError(f"{name} must be shaped {shape}, not {tuple(values.shape)}")
+    if type(values) is torch.Tensor and not (values >= 0).all():
+        raise InputError(f"{name} holds negative or NaN values")
+    return values
