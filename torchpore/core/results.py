@@ -1,0 +1,127 @@
+"""What a flow or a conduction solve returns, on voxels and on networks alike."""
+
+import torch
+
+from torchpore.core.record import Record
+from torchpore.core.units import to_millidarcy
+
+
+class Permeability(Record):
+    """The permeability along one axis, with the flow behind it.
+
+    Attributes
+    ----------
+    value : 0-d tensor
+        The permeability in `unit`; 0 for a sealed sample.
+    unit : str
+        ``"m²"``, or ``"voxel²"`` when the medium has no spacing.
+    axis : int
+        The direction of the flow.
+    percolates : bool
+        Whether any pore path crosses the sample.
+    iterations : int
+        Iterations that the solver took.
+    boundary : str
+        ``"sealed"`` (fixed pressure on the end faces, closed sides), ``"periodic"``, or ``"mirrored"`` for a scan
+        that was made periodic by reflection.
+    method : str
+        ``"stokes"`` on voxels; otherwise the kind of network.
+    velocity : tensor (ndim, *shape), optional
+        The velocity at voxel centres, for a viscosity of 1 and a mean pressure gradient of -1. It is in `unit`,
+        and its component ``axis`` averages to ``value`` over the sample.
+    pressure : tensor, optional
+        The pressure of that flow, in each voxel or in each pore of a network.
+    flow : tensor (throats,), optional
+        On a network, the flow rate through each throat, from its first pore to its second.
+    refined : tensor (refine,), optional
+        With ``refine=``, the permeability with each voxel split 1, 2, ... times along every axis.
+    extrapolated : 0-d tensor, optional
+        With ``refine=``, the limit of those values. Its distance from ``value`` estimates the grid's error.
+    """
+
+    value: torch.Tensor
+    unit: str
+    axis: int = 0
+    percolates: bool = True
+    iterations: int = 0
+    boundary: str = "sealed"
+    method: str = "stokes"
+    velocity: torch.Tensor | None = None
+    pressure: torch.Tensor | None = None
+    flow: torch.Tensor | None = None
+    refined: torch.Tensor | None = None
+    extrapolated: torch.Tensor | None = None
+
+    @property
+    def millidarcy(self) -> float:
+        """The permeability in mD. Raises for a medium without a spacing."""
+        return to_millidarcy(float(self.value.detach()), self.unit)
+
+    def _summary(self) -> dict[str, str]:
+        lines = {"value": format_permeability(self.value, self.unit)}
+        if self.extrapolated is not None:
+            lines["extrapolated"] = format_permeability(self.extrapolated, self.unit)
+        return lines | _how(self)
+
+
+class FormationFactor(Record):
+    """The formation factor along one axis: the fluid's conductivity over the saturated rock's.
+
+    Attributes
+    ----------
+    value : 0-d tensor
+        The formation factor; infinite for a sealed sample.
+    tortuosity : 0-d tensor
+        The tortuosity factor, ``value`` times the total porosity.
+    axis : int
+        The direction of the current.
+    percolates : bool
+        Whether any pore path crosses the sample.
+    iterations : int
+        Iterations that the solver took.
+    boundary : str
+        ``"sealed"`` (electrodes on the end faces, insulated sides), ``"periodic"``, or ``"mirrored"`` for a scan
+        that was made periodic by reflection.
+    method : str
+        ``"stokes"`` on voxels, the grid that Stokes flow is solved on; otherwise the kind of network.
+    potential : tensor, optional
+        The potential in each voxel or in each pore of a network. It falls from 1 to 0 across the sample.
+    current : tensor (throats,), optional
+        On a network, the current through each throat, from its first pore to its second.
+    refined : tensor (refine,), optional
+        With ``refine=``, the formation factor with each voxel split 1, 2, ... times along every axis.
+    extrapolated : 0-d tensor, optional
+        With ``refine=``, the limit of those values. Its distance from ``value`` estimates the grid's error.
+    """
+
+    value: torch.Tensor
+    tortuosity: torch.Tensor
+    axis: int = 0
+    percolates: bool = True
+    iterations: int = 0
+    boundary: str = "sealed"
+    method: str = "stokes"
+    potential: torch.Tensor | None = None
+    current: torch.Tensor | None = None
+    refined: torch.Tensor | None = None
+    extrapolated: torch.Tensor | None = None
+
+    def _summary(self) -> dict[str, str]:
+        values = {"value": self.value, "extrapolated": self.extrapolated, "tortuosity": self.tortuosity}
+        lines = {name: f"{float(value.detach()):.4g}" for name, value in values.items() if value is not None}
+        return lines | _how(self)
+
+
+def format_permeability(value: torch.Tensor | float, unit: str) -> str:
+    """A permeability for people to read, with millidarcies where its size is known."""
+    number = float(value.detach()) if isinstance(value, torch.Tensor) else value
+    return f"{number:.4g} {unit}" + (f" ({to_millidarcy(number, unit):.4g} mD)" if unit == "m²" else "")
+
+
+def _how(result: Permeability | FormationFactor) -> dict[str, str]:
+    return {
+        "axis": str(result.axis),
+        "boundary": result.boundary,
+        **({} if result.method == "stokes" else {"method": result.method}),
+        **({"iterations": str(result.iterations)} if result.percolates else {"percolates": "False"}),
+    }

@@ -1,0 +1,145 @@
+"""Face-connected clusters: labels, the clusters that cross a sample, and what follows from them."""
+
+import numpy as np
+import torch
+from scipy import ndimage
+
+from torchpore.core.arguments import check_axis
+from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore
+from torchpore.morphology.runs import Runs, find_runs
+
+
+def label(mask: np.ndarray, *, periodic: bool = False) -> tuple[np.ndarray, int]:
+    """The int32 labels of a mask's face-connected clusters, from 1 with 0 outside it, and their number."""
+    runs = find_runs(mask)
+    merged = _wrap(runs)[0] if periodic else np.arange(runs.clusters + 1, dtype=np.int32)
+    return runs.paint(merged), int(merged.max())
+
+
+def spanning(mask: np.ndarray, axis: int | None = None, *, periodic: bool = False) -> np.ndarray:
+    """The part of a mask that carries flow along ``axis``, or along any axis for None.
+
+    These are the clusters that touch both end faces or, if ``periodic``, those that wind around the cell.
+    """
+    runs = find_runs(mask)
+    return runs.paint(_crossing(runs, axis, periodic))
+
+
+def crossed_axes(mask: np.ndarray, *, periodic: bool = False) -> tuple[bool, ...]:
+    """For each axis, whether any cluster of the mask carries flow along it."""
+    runs = find_runs(mask)
+    if periodic:
+        return tuple(_wrap(runs)[1].any(axis=0).tolist())
+    return tuple(bool(_crossing(runs, axis, False).any()) for axis in range(mask.ndim))
+
+
+def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Tensor:
+    """The fraction of the sample in pores that cross it.
+
+    Parameters
+    ----------
+    medium : Medium or array, 2-D or 3-D
+        A soft medium is cut at one half. In a periodic medium a cluster counts if it winds around the cell, which
+        gives the open porosity of the infinite rock; otherwise it must touch both end faces.
+    axis : int, optional
+        The direction to cross; by default any.
+
+    Returns
+    -------
+    0-d tensor
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> float(tp.connected_porosity([[1, 0, 0, 1], [1, 0, 0, 0]], axis=0))
+    0.25
+    """
+    medium = as_medium(medium)
+    runs = find_runs(hard_pore(medium))
+    axis = None if axis is None else check_axis(axis, medium.ndim)
+    voxels = runs.sizes()[_crossing(runs, axis, medium.periodic)].sum()
+    sample = int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
+    return torch.tensor(float(voxels / sample), dtype=medium.pore.dtype if medium.soft else None, device=medium.device)
+
+
+def remove_floating_solid(medium: MediumLike) -> Medium:
+    """Turn solid that nothing holds into pore, which raises the porosity a little.
+
+    The largest body of solid stays. So does any other that winds around a periodic cell or, in a medium that is not
+    periodic, that touches the sample's edge, since it may be held from outside.
+
+    Parameters
+    ----------
+    medium : Medium or array, 2-D or 3-D
+        Grains that seem to float in a section are usually held from out of its plane, so this is meant for volumes.
+        In a soft medium, solid is whatever is not above one half.
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> pore = np.ones((5, 5, 5), bool)
+    >>> pore[0] = pore[2, 2, 2] = False
+    >>> bool(tp.remove_floating_solid(pore).pore[2, 2, 2])
+    True
+    """
+    medium = as_medium(medium)
+    valid = medium.valid.cpu().numpy()
+    runs = find_runs(~hard_pore(medium) & valid if medium.masked else ~hard_pore(medium))
+    if medium.periodic:
+        merged, winds = _wrap(runs)
+        held = winds.any(axis=1)
+    else:
+        merged, held = np.arange(runs.clusters + 1), np.zeros(runs.clusters + 1, bool)
+        for axis in range(medium.ndim):
+            held[runs.face(axis, 0)] = held[runs.face(axis, -1)] = True
+    if medium.masked:
+        held[runs.paint(np.arange(runs.clusters + 1, dtype=np.int32))[ndimage.binary_dilation(~valid)]] = True
+    held |= merged == np.bincount(merged, runs.sizes()).argmax()
+    floating = torch.from_numpy(runs.paint(~np.isin(merged, merged[held]))).to(medium.device)
+    pore = medium.pore.masked_fill(floating, 1)
+    return Medium(pore, medium.spacing, medium.valid if medium.masked else None, medium.periodic, medium.normal)
+
+
+def _crossing(runs: Runs, axis: int | None, periodic: bool) -> np.ndarray:
+    """For each label, whether its cluster carries flow along the axis."""
+    axes = list(range(len(runs.shape))) if axis is None else [axis]
+    if periodic:
+        return _wrap(runs)[1][:, axes].any(axis=1)
+    crosses = np.zeros(runs.clusters + 1, bool)
+    for along in axes:
+        inlet, outlet = np.zeros((2, runs.clusters + 1), bool)
+        inlet[runs.face(along, 0)] = outlet[runs.face(along, -1)] = True
+        crosses |= inlet & outlet
+    crosses[0] = False
+    return crosses
+
+
+def _wrap(runs: Runs) -> tuple[np.ndarray, np.ndarray]:
+    """Join clusters across opposite faces: each label's new label, and (labels, ndim) flags of the axes it winds along.
+
+    A search gives each piece the periodic image that it lies in. A piece reached in two images closes a winding loop.
+    """
+    ndim, labels = len(runs.shape), runs.clusters + 1
+    seams: dict[int, list[tuple[int, np.ndarray]]] = {}
+    for axis, step in enumerate(np.eye(ndim, dtype=int)):
+        last, first = runs.face(axis, -1), runs.face(axis, 0)
+        meet = (last > 0) & (first > 0)
+        for pair in np.unique(last[meet].astype(np.int64) * labels + first[meet]).tolist():
+            before, after = divmod(pair, labels)
+            seams.setdefault(before, []).append((after, step))
+            seams.setdefault(after, []).append((before, -step))
+    leader, winds = np.arange(labels), np.zeros((labels, ndim), bool)
+    image: dict[int, np.ndarray] = {}
+    for seed in sorted(seams):
+        if seed in image:
+            continue
+        image[seed], pieces = np.zeros(ndim, int), [seed]
+        for piece in pieces:
+            for other, step in seams[piece]:
+                if other in image:
+                    winds[seed] |= image[other] != image[piece] + step
+                else:
+                    image[other] = image[piece] + step
+                    pieces.append(other)
+        leader[pieces] = seed
+    return np.unique(leader, return_inverse=True)[1].astype(np.int32), winds[leader]
