@@ -1,0 +1,106 @@
+"""The entry point: find the commands, run one, and turn what goes wrong into one line."""
+
+import argparse
+import importlib
+import io
+import pkgutil
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from tqdm import tqdm
+
+import torchpore
+from torchpore.cli import commands
+from torchpore.cli.parser import CommandParser
+from torchpore.core.errors import TorchporeError, TorchporeWarning
+from torchpore.core.progress import show_progress
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of ``torchpore`` with every module of ``cli/commands`` as a command."""
+    parser = CommandParser(
+        prog="torchpore",
+        description="Digital rock: from a thin section to a 3-D pore space, its permeability and formation factor.",
+        epilog="Try:  torchpore predict --example --out demo",
+    )
+    parser.add_argument("--version", action="version", version=f"torchpore {torchpore.__version__}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for entry in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{entry.name}")
+        command = subparsers.add_parser(
+            entry.name, help=module.HELP, description=module.HELP, epilog=getattr(module, "EXAMPLES", None)
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0, 1 for an error, 2 for wrong arguments or 130 when interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks ∞ and Greek letters
+            stream.reconfigure(errors="replace")
+    parser = build_parser()
+    args = parser.parse_args(argv)
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    args.stdout = sys.stdout
+    try:
+        with (
+            _plain_warnings(),
+            _terminate_as_interrupt(),
+            show_progress(sys.stderr.isatty() and not getattr(args, "quiet", False)),
+            redirect_stdout(sys.stderr if getattr(args, "json", False) else sys.stdout),
+        ):
+            return args.run(args) or 0
+    except KeyboardInterrupt:
+        print("torchpore: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 1
+    except (TorchporeError, OSError, MemoryError) as error:
+        print(f"torchpore: error: {_describe(error)}", file=sys.stderr)
+        return 1
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, TorchporeError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error)
+    return "out of memory: use a smaller volume (--crop or --shape)"
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning once, as a line with no source location."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            tqdm.write(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", TorchporeWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let ``kill`` unwind as Ctrl-C does, so that scratch files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
