@@ -1,0 +1,1 @@
+"""One script a paper or study. Run ``python -m experiments.NAME`` from the checkout."""

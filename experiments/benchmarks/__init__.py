@@ -1,0 +1,1 @@
+"""Speed and memory against peers: one module a topic, with ``rows()`` and ``SCALING``."""

@@ -1,0 +1,77 @@
+"""What the experiments share: public data, their configs, and their tables in the docs."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import torchpore as tp
+from torchpore.io.atomic import write_text
+from torchpore.workflows.yaml_file import read_yaml
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("TORCHPORE_DATA", ROOT.parent / "shared" / "data"))
+
+ROCKS = {"berea": 5.345e-6, "bentheimer": 3.18e-6, "ketton": None, "fontainebleau": 5.7e-6}
+"""The benchmark scans and their voxel sizes in metres. Ketton's is not known."""
+
+
+def load_config(name: str) -> dict[str, Any]:
+    """The parameters in ``configs/NAME.yaml``, without the ``experiment`` key that ``torchpore run`` reads."""
+    config = read_yaml(ROOT / "configs" / f"{name}.yaml")
+    config.pop("experiment", None)
+    return config
+
+
+def load_rock(name: str, size: int | None = 300) -> tp.Medium:
+    """The corner of a benchmark scan that is at most ``size`` voxels wide; None gives the whole scan.
+
+    Only Berea (400³) is wider than the default.
+    """
+    path = DATA / "rocks" / f"{name}.npz"
+    if not path.is_file():
+        raise tp.InputError(f"no scan at {path}: set TORCHPORE_DATA to the folder of public data")
+    with np.load(path) as file:
+        return tp.Medium(np.ascontiguousarray(file["pore"][:size, :size, :size]), spacing=ROCKS[name])
+
+
+def write_table(page: str | Path, key: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, and put it between ``<!-- table: KEY -->`` and ``<!-- end -->`` in a docs page.
+
+    ``page`` is ``"flow"``, ``"flow.md"`` or ``"docs/flow.md"``. Floats get four significant digits.
+    """
+    write_block(page, key, markdown_table(header, rows))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """The text of a table."""
+    return "\n".join([_line(header), _line(["---"] * len(header)), *map(_line, rows)])
+
+
+def write_block(page: str | Path, key: str, text: str) -> None:
+    """As `write_table`, for any Markdown. A page that lacks the markers gets them at its end."""
+    print(text, end="\n\n")
+    path = page_path(page)
+    old = path.read_text(encoding="utf-8") if path.exists() else ""
+    block = f"<!-- table: {key} -->\n\n{text}\n\n<!-- end -->"
+    new, found = re.subn(rf"<!-- table: {re.escape(key)} -->.*?<!-- end -->", lambda _: block, old, flags=re.DOTALL)
+    write_text(path, new if found else f"{old}\n{block}\n", overwrite=True)
+
+
+def page_path(page: str | Path) -> Path:
+    """Where a docs page lies."""
+    path = Path(page).with_suffix(".md")
+    return ROOT / path if len(path.parts) > 1 or path.name == "README.md" else ROOT / "docs" / path
+
+
+def _line(cells: Sequence[object]) -> str:
+    return "| " + " | ".join(_cell(cell).replace("|", r"\|") for cell in cells) + " |"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+    return "–" if value is None else str(value)
