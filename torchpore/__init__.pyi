@@ -6,4 +6,15 @@ from .core.errors import OutputExistsError as OutputExistsError
 from .core.errors import TorchporeError as TorchporeError
 from .core.errors import TorchporeWarning as TorchporeWarning
 from .core.medium import Medium as Medium
+from .core.network import Network as Network
 from .core.progress import show_progress as show_progress
+from .core.results import FormationFactor as FormationFactor
+from .core.results import Permeability as Permeability
+from .fields.threshold import threshold as threshold
+from .geometry.packing import Packing as Packing
+from .geometry.packing import pack_spheres as pack_spheres
+from .geometry.voxelise import voxelise as voxelise
+from .morphology.clusters import connected_porosity as connected_porosity
+from .morphology.clusters import remove_floating_solid as remove_floating_solid
+from .plots.dispatch import plot as plot
+from .statistics.porosity import porosity as porosity
