@@ -28,7 +28,7 @@ class Packing(Record):
     box : three floats
     periodic : bool
     unit : str
-        Of every length: ``"m"``.
+        Of every length: ``"m"``, or ``"voxel"`` for a file that states none.
     """
 
     centres: torch.Tensor
