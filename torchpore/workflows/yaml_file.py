@@ -1,13 +1,13 @@
 """YAML as editors on any system save it."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike
+from torchpore.io.text import read_text
 
 
 class _Loader(yaml.SafeLoader):
@@ -38,13 +38,22 @@ _Loader.add_constructor("tag:yaml.org,2002:int", lambda loader, node: int(node.v
 
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
-    """The mapping in a YAML file."""
-    data = Path(path).read_bytes()
+    """The mapping in a YAML file, whatever its encoding and line ends, and with tabs or no-break spaces as spaces."""
+    text = re.sub("[\u00a0\u3000]", " ", read_text(path)).replace("\u200b", "").expandtabs(4)
+    if quoted := re.search(r'^[^#\n]*"([A-Za-z]:|\.*|[\w ]+)\\[^\\"\n]', text, re.MULTILINE):
+        line = text.count("\n", 0, quoted.start()) + 1
+        raise InputError(f"{path}, line {line}: a backslash between double quotes is an escape: use single quotes")
+    if curly := re.search(r"^[^#\n]*[:,\[-] *[“”‘’]", text, re.MULTILINE):
+        line = text.count("\n", 0, curly.start()) + 1
+        raise InputError(f"{path}, line {line}: a word processor has curled the quotes: use straight ones")
     try:
-        content = yaml.load(data, _Loader)
+        content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: {error.problem}") from None
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = ": put a value that starts with * in quotes" if "alias" in f"{error.context}{error.problem}" else ""
+        raise InputError(f"{path}, line {line}: {error.problem}{hint}") from None
+    except (yaml.YAMLError, ValueError):
+        raise InputError(f"{path} is not a YAML text file") from None
     if not isinstance(content, dict):
-        raise InputError(f"{path} holds no settings: write one 'key: value' a line")
+        raise InputError(f"{path} holds no settings: write one 'key: value' a line, with a space after the colon")
     return content

@@ -1,0 +1,66 @@
+import sys
+import types
+
+import numpy as np
+import pytest
+
+from experiments import common
+from experiments.benchmarks import page, scaling
+from experiments.benchmarks.harness import Row, memory_growth, timed
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+@pytest.fixture
+def docs(tmp_path, monkeypatch):
+    monkeypatch.setattr(common, "ROOT", tmp_path)
+    (tmp_path / "docs").mkdir()
+    return tmp_path / "docs"
+
+
+def test_a_table_replaces_only_its_own_block(docs):
+    other = "<!-- table: b -->\nkept\n<!-- end -->\n"
+    (docs / "p.md").write_text(f"top\n<!-- table: a -->\nold\n<!-- end -->\n{other}")
+    common.write_table("docs/p.md", "a", ["x", "y"], [[1234.56, r"a|\1"]])
+    table = "| x | y |\n| --- | --- |\n| 1,235 | a\\|\\1 |"
+    assert (docs / "p.md").read_text() == f"top\n<!-- table: a -->\n\n{table}\n\n<!-- end -->\n{other}"
+
+
+def test_a_rerun_rewrites_only_its_topic(docs):
+    (docs / "benchmarks.md").write_text("## Peers\n\n## Scaling\n")
+    for topic, ours in (("flow", 1.0), ("fields", 1.0), ("flow", 4.0)):
+        page.update_page(topic, *page.rows_table([Row(topic, ours, "peer", 6.0, 3)]), "a machine", dry=False)
+    text = (docs / "benchmarks.md").read_text(encoding="utf-8")
+    assert text.count("| flow |") == 1
+    assert "| flow | 4 s | peer | 6 s | 1.5× | ≥ 3× | **missed** |" in text
+    assert text.index("| fields | 1 s | peer | 6 s | 6× | ≥ 3× | met |") < text.index("## Scaling")
+    assert (Row("alone", 2.0, target=3).met, Row("alone", 4.0, target=3).met) == (True, False)
+
+
+def test_timing_warms_up_first():
+    calls = []
+    assert timed(lambda: calls.append("full") or 7, warm_up=lambda: calls.append("small"), repeats=2)[1] == 7
+    assert calls == ["small", "full", "full"]
+
+
+@on_linux
+def test_memory_growth_sees_a_freed_array():
+    np.ones(20_000_000)
+    assert memory_growth(lambda: np.ones(10_000_000).sum()) == pytest.approx(80e6, rel=0.1)
+
+
+@on_linux
+def test_scaling_catches_memory_that_grows_faster_than_the_volume(monkeypatch):
+    topic = types.ModuleType("topic")
+    topic.SCALING = {"greedy": lambda n: lambda: np.ones(n**4 // 4)}
+    topic.SCALING_EDGES = {"greedy": 40}
+    monkeypatch.setitem(sys.modules, "experiments.benchmarks.topic", topic)
+    [row] = scaling.table("topic")
+    assert (row[1], row[-1]) == ("40³, 88³", "**missed**")
+    assert float(row[-2]) == pytest.approx(88 / 40, rel=0.3)
+
+
+def test_rocks_have_their_size_and_spacing(data):
+    rock = common.load_rock("berea")
+    assert (rock.shape, rock.spacing[0]) == ((300, 300, 300), 5.345e-6)
+    assert rock.pore.count_nonzero() / 300**3 == pytest.approx(0.2041, abs=1e-4)
