@@ -19,7 +19,7 @@ def test_labels_and_spanning_clusters_match_scipy(shape, fraction):
 
 
 def test_periodic_clusters_do_not_depend_on_where_the_cell_is_cut():
-    mask = np.random.default_rng(1).random((12, 14, 9)) < 0.33
+    mask = np.random.default_rng(1).random((12, 14, 9)) < 0.38
     shifted = np.roll(mask, (5, 3, 4), (0, 1, 2))
     sizes = [np.sort(np.bincount(label(m, periodic=True)[0].ravel())) for m in (mask, shifted)]
     np.testing.assert_array_equal(*sizes)
