@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from torchpore.core.errors import InputError
 from torchpore.core.units import format_length
-from torchpore.plots.style import GREY, INK
+from torchpore.plots.style import GREY
 
 AZIMUTH, ELEVATION = 34.0, 23.0
 PANEL = (5.4, 5.2)
@@ -33,7 +33,7 @@ class Camera:
         right = np.array([math.cos(turn), math.sin(turn), 0.0])
         self.ahead = np.array([-math.sin(turn) * math.cos(tilt), math.cos(turn) * math.cos(tilt), -math.sin(tilt)])
         self.basis = np.stack([right, np.cross(right, self.ahead), self.ahead])
-        self.size = np.array(size, dtype=float)
+        self.size, self._margin = np.array(size, dtype=float), margin
         extent = np.abs(self.basis[:2]) @ self.size + 2 * margin
         self.scale = _PIXELS / extent.max()
         self.width, self.height = (int(pixels) + 4 for pixels in extent * self.scale)
@@ -98,10 +98,13 @@ class Camera:
         along, middle = line[1] - line[0], line.mean(0)
         outward = np.array([along[1], -along[0]]) / max(float(np.hypot(*along)), 1e-9)
         outward *= np.sign(outward @ (middle - self._centre[:2]))
+        middle = middle + 0.8 * self._margin * self.scale * outward
         angle = math.degrees(math.atan2(along[1], along[0]))
         text, angle = (f"{text} →", angle) if -90 < angle <= 90.001 else (f"← {text}", angle + 180)
         place = {"textcoords": "offset points", "ha": "center", "va": "center", "rotation_mode": "anchor"}
-        axes.annotate(text, tuple(middle), tuple(10 * outward), rotation=angle, color=INK, fontsize=9, **place)  # type: ignore[arg-type]
+        axes.annotate(
+            text, tuple(middle), tuple(10 * outward), rotation=angle, annotation_clip=False, fontsize=9, **place
+        )  # type: ignore[arg-type]
 
 
 def rgb(colour: str) -> np.ndarray:
