@@ -62,7 +62,7 @@ def _level(flat: torch.Tensor, count: int) -> torch.Tensor:
     rank = flat.numel() - max(count, 1)
     if flat.device.type == "cpu" and has_values(flat):  # NumPy's vectorised selection is several times faster
         return torch.tensor(np.partition(flat.numpy(), rank)[rank])
-    return flat.sort().values[rank]
+    return flat.sort().values.select(0, rank)
 
 
 def _highest(flat: torch.Tensor, count: int) -> torch.Tensor:

@@ -1,0 +1,126 @@
+"""Sums of ``a(x) a(x + lag)`` over a grid, by FFTs of pieces small enough to stay in cache."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import torch
+from scipy.fft import next_fast_len
+
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium
+
+_PIECE = {"cpu": 2**19, "cuda": 2**25}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """``(array - mean) * valid``, turned into floats only a piece at a time."""
+
+    array: torch.Tensor
+    mean: torch.Tensor | float = 0.0
+    valid: torch.Tensor | None = None
+
+    def pieces(self, axis: int, size: int) -> Iterator[torch.Tensor]:
+        """Runs of slices along ``axis``; one slice costs ``size`` numbers to transform."""
+        rows = piece_rows(self.array, size)
+        dtype = torch.promote_types(self.array.dtype, torch.float32)
+        masks = None if self.valid is None else self.valid.split(rows, axis)
+        for index, piece in enumerate(self.array.split(rows, axis)):
+            values = (piece.view(torch.uint8) if piece.dtype == torch.bool else piece).to(dtype) - self.mean
+            yield values if masks is None else values * masks[index]
+
+
+def centred(medium: Medium, mean: torch.Tensor | float) -> Signal:
+    """The pore indicator less ``mean``, and zero outside the sample."""
+    return Signal(medium.pore, mean, medium.valid if medium.masked else None)
+
+
+def piece_rows(array: torch.Tensor, size: int) -> int:
+    """How many rows of ``size`` numbers to work on at once."""
+    return max(1, _PIECE.get(array.device.type, _PIECE["cpu"]) // size)
+
+
+def power_columns(signal: Signal, sizes: Sequence[int]) -> Iterator[torch.Tensor]:
+    """The squared modulus of the real FFT on a grid padded to ``sizes``, in blocks shaped (columns, sizes[0]).
+
+    Columns run over the flattened trailing axes. Only one single-precision half transform is held in memory.
+    """
+    array, face = signal.array, math.prod(sizes[1:])
+    require_memory(
+        1.3 * max(array.element_size(), 4) * len(array) * face * (4 if array.requires_grad else 1),
+        f"the Fourier transform of {'×'.join(map(str, array.shape))} voxels",
+        "lower max_lag, measure along one axis, or crop the medium",
+        device=array.device,
+    )
+    width = piece_rows(array, 2 * sizes[0])
+    slabs = [_transform_faces(piece, sizes).flatten(1).split(width, 1) for piece in signal.pieces(0, face)]
+    for parts in zip(*slabs, strict=True):
+        yield _power(torch.fft.fft(torch.cat(parts).T, n=sizes[0]))
+
+
+def pair_sums(signal: Signal, reach: Sequence[int], periodic: bool) -> torch.Tensor:
+    """The sums at lags 0 … reach on axis 0, and −reach … reach on the other axes."""
+    sizes = [_padded(size, lag, periodic) for size, lag in zip(signal.array.shape, reach, strict=True)]
+    # The conjugate of a real forward transform is the inverse; conjugating the other axes instead mirrors them.
+    blocks = [
+        torch.fft.rfft(power, norm="forward").narrow(1, 0, reach[0] + 1).T for power in power_columns(signal, sizes)
+    ]
+    rows, slabs = piece_rows(signal.array, math.prod(sizes[1:])), []
+    for parts in zip(*(block.split(rows) for block in blocks), strict=True):
+        sums = torch.cat(parts, 1).view(-1, *sizes[1:-1], sizes[-1] // 2 + 1)
+        for axis in range(1, len(sizes)):
+            inverse = torch.fft.irfft if axis == len(sizes) - 1 else torch.fft.ifft
+            lags = torch.arange(reach[axis], -reach[axis] - 1, -1, device=sums.device) % sizes[axis]
+            sums = inverse(sums, n=sizes[axis], dim=axis).index_select(axis, lags)
+        slabs.append(sums)
+    return torch.cat(slabs)
+
+
+def pair_counts(medium: Medium, reach: Sequence[int]) -> torch.Tensor:
+    """How many pairs of cells lie in the sample at each lag of `pair_sums`."""
+    if medium.masked:
+        return _whole(pair_sums(Signal(medium.valid), reach, medium.periodic))
+    counts = torch.ones((), device=medium.device, dtype=torch.promote_types(medium.pore.dtype, torch.float32))
+    for axis, (size, lag) in enumerate(zip(medium.shape, reach, strict=True)):
+        lags = torch.arange(-lag if axis else 0, lag + 1, device=medium.device)
+        counts = counts.unsqueeze(-1) * (size - lags.abs() * (not medium.periodic))
+    return counts
+
+
+def axis_sums(signal: Signal, axis: int, reach: int, periodic: bool) -> torch.Tensor:
+    """The sums at lags 0 … reach along one axis, in float64."""
+    array, across = signal.array, int(axis == 0)
+    size = _padded(array.shape[axis], reach, periodic)
+    power = sum(
+        _power(torch.fft.rfft(piece.movedim(axis, -1), n=size)).flatten(0, -2).sum(0).double()
+        for piece in signal.pieces(across, array.numel() // array.shape[across])
+    )
+    return torch.fft.irfft(power, n=size).narrow(0, 0, reach + 1)
+
+
+def axis_counts(medium: Medium, axis: int, reach: int) -> torch.Tensor:
+    """How many pairs of cells lie in the sample at each lag of `axis_sums`."""
+    if medium.masked:
+        return _whole(axis_sums(Signal(medium.valid), axis, reach, medium.periodic))
+    size, lags = medium.shape[axis], torch.arange(reach + 1, device=medium.device, dtype=torch.float64)
+    return (size - lags * (not medium.periodic)) * (medium.pore.numel() // size)
+
+
+def _padded(size: int, reach: int, periodic: bool) -> int:
+    return size if periodic else 2 * next_fast_len((size + reach + 1) // 2, real=True)
+
+
+def _transform_faces(piece: torch.Tensor, sizes: Sequence[int]) -> torch.Tensor:
+    spectrum = torch.fft.rfft(piece, n=sizes[-1])
+    return spectrum if piece.ndim == 2 else torch.fft.fft(spectrum, n=sizes[1], dim=1)
+
+
+def _power(spectrum: torch.Tensor) -> torch.Tensor:
+    real, imaginary = torch.view_as_real(spectrum).square().unbind(-1)
+    return real + imaginary
+
+
+def _whole(counts: torch.Tensor) -> torch.Tensor:
+    """Counts from an FFT as whole numbers; those lost in its rounding error are none."""
+    return counts.round() * (counts > 1e-5 * counts.max())
