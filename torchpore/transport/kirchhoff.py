@@ -1,0 +1,125 @@
+"""Kirchhoff's law on a graph whose inlets are held at 1 and whose outlets at 0, with adjoint gradients."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from torchpore.linalg.algebraic import AlgebraicMultigrid
+from torchpore.linalg.krylov import conjugate_gradient
+from torchpore.linalg.sor import sor
+
+
+class Method(NamedTuple):
+    """How to iterate."""
+
+    name: str
+    relaxation: float
+    tolerance: float
+    max_iterations: int
+
+
+class Potentials(NamedTuple):
+    """``potential`` is (batch, pores), ``drop`` is (batch, throats) and ``percolates`` is (batch,)."""
+
+    potential: torch.Tensor
+    drop: torch.Tensor
+    percolates: np.ndarray
+    iterations: int
+
+
+def solve_kirchhoff(
+    throats: torch.Tensor, conductance: torch.Tensor, inlets: torch.Tensor, outlets: torch.Tensor, method: Method
+) -> Potentials:
+    """Potentials for each row of float64 ``conductance`` (batch, throats). A pore that reaches no face holds 0."""
+    system = _System(throats, conductance, inlets, outlets, method)
+    first, second = throats.T
+    push = conductance * (system.fixed[:, first] - system.fixed[:, second])
+    rhs = torch.zeros_like(system.fixed).index_add(1, second, push).index_add(1, first, -push)
+    potential = system.fixed + _Solve.apply(conductance, rhs, system)
+    drop = (potential[:, first] - potential[:, second]) * (system.reached[:, first] & system.reached[:, second])
+    return Potentials(potential, drop, system.percolates, system.iterations)
+
+
+class _System:
+    """The batch as one graph of disjoint copies, so that each member has its own clusters and its own aggregates.
+
+    Only pores in clusters that span the sample are unknown; the others get rows of the identity.
+    """
+
+    def __init__(
+        self,
+        throats: torch.Tensor,
+        conductance: torch.Tensor,
+        inlets: torch.Tensor,
+        outlets: torch.Tensor,
+        method: Method,
+    ) -> None:
+        self.throats, self.method, self.iterations, device = throats, method, 0, conductance.device
+        batch, pores = len(conductance), len(inlets)
+        size, values = batch * pores, conductance.detach().cpu().numpy().ravel()
+        first, second = ((ends + pores * np.arange(batch)[:, None]).ravel() for ends in throats.cpu().numpy().T)
+        is_open = (values > 0) & (first != second)
+        first, second, values = first[is_open], second[is_open], values[is_open]
+        inlet, outlet = (np.tile(mask.cpu().numpy(), batch) for mask in (inlets, outlets))
+
+        count, cluster = connected_components(sparse.coo_array((values, (first, second)), (size, size)), directed=False)
+        fed, drained = (np.bincount(cluster[mask], minlength=count)[cluster] > 0 for mask in (inlet, outlet))
+        free = fed & drained & ~inlet & ~outlet
+        self.percolates = (fed & drained).reshape(batch, pores).any(1)
+        self.free, self.reached, fixed = (
+            torch.from_numpy(mask.reshape(batch, pores)).to(device)
+            for mask in (free, fed | drained, inlet | (fed & ~drained))
+        )
+        self.fixed = fixed.double()
+
+        rows, columns, values = np.concatenate([first, second]), np.concatenate([second, first]), np.tile(values, 2)
+        inner, leaking = free[rows] & free[columns], free[rows] & ~free[columns]
+        weights = sparse.csr_array((values[inner], (rows[inner], columns[inner])), (size, size))
+        leak = np.where(free, np.bincount(rows[leaking], values[leaking], size), 1.0)
+        if method.name == "cg":
+            self._multigrid = AlgebraicMultigrid(weights, leak, device)
+        else:
+            self._matrix = (sparse.diags_array(leak + weights.sum(1)) - weights).tocsr()
+
+    def solve(self, rhs: torch.Tensor) -> torch.Tensor:
+        """The potentials (batch, pores) that these sources raise in the free pores."""
+        rhs, pores = rhs * self.free, rhs.shape[1]
+        limits: dict[str, Any] = {"tolerance": self.method.tolerance, "max_iterations": self.method.max_iterations}
+        if not self.free.any():
+            return rhs
+        if self.method.name == "cg":
+            x, self.iterations = conjugate_gradient(
+                lambda x: (self._multigrid.matrix @ x.view(-1)).view_as(x),
+                rhs,
+                precondition=lambda x: self._multigrid(x.view(-1)).view_as(x),
+                **limits,
+            )
+            return x
+        blocks = [slice(start, start + pores) for start in range(0, rhs.numel(), pores)]
+        solutions = [
+            sor(self._matrix[block, block], row, relaxation=self.method.relaxation, **limits)
+            for block, row in zip(blocks, rhs, strict=True)
+        ]
+        self.iterations = max(solution.iterations for solution in solutions)
+        return torch.stack([solution.x for solution in solutions])
+
+
+class _Solve(torch.autograd.Function):
+    """``A(conductance)⁻¹ rhs``. A is symmetric, so the way back is the same solve, and can be differentiated again."""
+
+    @staticmethod
+    def forward(ctx: Any, conductance: torch.Tensor, rhs: torch.Tensor, system: _System) -> torch.Tensor:
+        x = system.solve(rhs)
+        ctx.system = system
+        ctx.save_for_backward(conductance, x)
+        return x
+
+    @staticmethod
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, None]:
+        conductance, x = ctx.saved_tensors
+        first, second = ctx.system.throats.T
+        adjoint = _Solve.apply(conductance, gradient, ctx.system)
+        return (adjoint[:, second] - adjoint[:, first]) * (x[:, first] - x[:, second]), adjoint, None
