@@ -37,6 +37,8 @@ class Permeability(Record):
         With ``refine=``, the permeability with each voxel split 1, 2, ... times along every axis.
     extrapolated : 0-d tensor, optional
         With ``refine=``, the limit of those values. Its distance from ``value`` estimates the grid's error.
+    spacing : tuple of float, optional
+        The size of the voxels that the fields lie on, in metres.
     """
 
     value: torch.Tensor
@@ -51,6 +53,7 @@ class Permeability(Record):
     flow: torch.Tensor | None = None
     refined: torch.Tensor | None = None
     extrapolated: torch.Tensor | None = None
+    spacing: tuple[float, ...] | None = None
 
     @property
     def millidarcy(self) -> float:
@@ -92,6 +95,8 @@ class FormationFactor(Record):
         With ``refine=``, the formation factor with each voxel split 1, 2, ... times along every axis.
     extrapolated : 0-d tensor, optional
         With ``refine=``, the limit of those values. Its distance from ``value`` estimates the grid's error.
+    spacing : tuple of float, optional
+        The size of the voxels that the fields lie on, in metres.
     """
 
     value: torch.Tensor
@@ -105,6 +110,7 @@ class FormationFactor(Record):
     current: torch.Tensor | None = None
     refined: torch.Tensor | None = None
     extrapolated: torch.Tensor | None = None
+    spacing: tuple[float, ...] | None = None
 
     def _summary(self) -> dict[str, str]:
         values = {"value": self.value, "extrapolated": self.extrapolated, "tortuosity": self.tortuosity}

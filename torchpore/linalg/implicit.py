@@ -1,0 +1,35 @@
+"""Gradients of stationary values, which need neither the iterations nor a second solve."""
+
+from typing import Any
+
+import torch
+from torch.autograd.function import once_differentiable
+
+
+def stationary(value: torch.Tensor, coefficients: torch.Tensor, fields: torch.Tensor) -> torch.Tensor:
+    """Attach to ``value`` its derivative with respect to the coefficients of the system that gave it.
+
+    At a stationary point the solution's own change drops out, so ``∂value[a, b]/∂coefficients = fields[a]·fields[b]``.
+
+    Parameters
+    ----------
+    value : tensor (d, d)
+    coefficients : tensor (m,)
+    fields : tensor (d, m)
+        For each of d solutions, the quantity whose square each coefficient multiplies.
+    """
+    return _Stationary.apply(coefficients, value, fields)
+
+
+class _Stationary(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, coefficients: torch.Tensor, value: torch.Tensor, fields: torch.Tensor) -> torch.Tensor:
+        ctx.save_for_backward(fields)
+        ctx.dtype = coefficients.dtype
+        return value.clone()
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None, None]:
+        (fields,) = ctx.saved_tensors
+        return (gradient.to(fields) @ fields).mul_(fields).sum(0).to(ctx.dtype), None, None

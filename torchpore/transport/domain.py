@@ -1,0 +1,178 @@
+"""The voxels that a solve works on, and what lies beyond the sample's faces."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from torchpore.core.arguments import check_choice
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium
+from torchpore.linalg.coarsening import Coarsening, coarsen
+from torchpore.linalg.graph import grid_graph
+from torchpore.linalg.laplacian import on_device
+from torchpore.linalg.vectors import NUMPY_DTYPES, zeros
+from torchpore.morphology.clusters import crossed_axes, label, spanning
+
+BOUNDARIES = ("sealed", "periodic", "mirrored")
+_LEAST_SECTION = 0.8  # of a masked sample's largest cross-section
+
+
+def check_boundary(medium: Medium, boundary: str) -> str:
+    """The boundary that is used. Wrapping a medium that is not periodic would add a seam, so it is mirrored."""
+    check_choice(boundary, BOUNDARIES, name="boundary")
+    if boundary != "sealed" and medium.masked:
+        raise InputError(f"boundary={boundary!r} needs a sample that fills its box: crop to one, or use 'sealed'")
+    if boundary == "periodic" and medium.periodic and min(medium.shape) < 2:
+        raise InputError(f"a periodic cell needs at least 2 voxels along each axis, not {medium.shape}")
+    return "mirrored" if boundary == "periodic" and not medium.periodic else boundary
+
+
+class Domain:
+    """The clusters that carry flow along some axes, as a graph.
+
+    A section is held as a volume one voxel thick, so `axes` and `drives` count from 1 there. Lengths are in units
+    of the voxel's shortest side.
+
+    Parameters
+    ----------
+    axes : sequence of int
+        The medium's axes that will be driven: any number if ``boundary`` is periodic, else one.
+    floor : float
+        A soft voxel with no more pore than this is solid.
+    ghosts : bool
+        Whether to repeat the last slice beyond an outlet, to hold the velocities on its faces.
+    words : int
+        The numbers that the solve will keep for each node, for the check on memory.
+    """
+
+    def __init__(
+        self,
+        medium: Medium,
+        boundary: str,
+        axes: Sequence[int],
+        dtype: torch.dtype,
+        *,
+        floor: float = 0,
+        ghosts: bool = False,
+        words: int = 0,
+    ) -> None:
+        lift = 3 - medium.ndim
+        self.medium, self.boundary, self.periodic = medium, boundary, boundary == "periodic"
+        self.axes, self.drives = tuple(range(lift, 3)), tuple(axis + lift for axis in axes)
+        self.open = None if self.periodic else self.drives[0]
+        self.unit_length = min(medium.steps)
+        self.steps = (1.0,) * lift + tuple(step / self.unit_length for step in medium.steps)
+        self.dtype, self.like = NUMPY_DTYPES[dtype], torch.empty(0, dtype=dtype, device=medium.device)
+        self.weights = np.repeat([[(axis >= lift) / self.steps[axis] ** 2 for axis in range(3)]], 2, 1).astype(
+            self.dtype
+        )
+        self.volume = int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
+
+        self._box = _sample_box(medium, axes[0])
+        self._pore = medium.pore[self._box].reshape((1,) * lift + medium.pore[self._box].shape)
+        self.shape = tuple(self._pore.shape)
+        mask = (self._pore.detach() > floor if medium.soft else self._pore).cpu().numpy()
+        self.porosity = medium.pore.sum() / self.volume if medium.soft else np.count_nonzero(mask) / self.volume
+        mask = spanning(mask, self.drives[0] if len(axes) == 1 else None, periodic=self.periodic)
+        if ghosts and self.open is not None:
+            mask = np.concatenate([mask, mask.take([-1], self.open)], self.open)
+
+        count, job = np.count_nonzero(mask), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
+        size = 4 * mask.size + count * (60 + words * dtype.itemsize)
+        require_memory(size, job, "crop the volume, or coarsen it with tp.resample", device=medium.device)
+        self.graph, self.nodes = grid_graph(mask, periodic=self.periodic)
+
+    @property
+    def empty(self) -> bool:
+        """Whether nothing crosses the sample."""
+        return self.graph.size == 1
+
+    @functools.cached_property
+    def hierarchy(self) -> list[Coarsening]:
+        """The coarse graphs, which all operators on this domain share."""
+        return coarsen(self.graph, self.nodes.shape, self.steps)
+
+    @functools.cached_property
+    def fraction(self) -> torch.Tensor | None:
+        """The pore fraction at each node of a soft medium, with its gradient, and 1 at the blank."""
+        if not self.medium.soft:
+            return None
+        at = [np.minimum(self.graph.coordinate(axis), self.shape[axis] - 1) for axis in range(3)]
+        values = self._pore.flatten().index_select(0, self.tensor(np.ravel_multi_index(at, self.shape)))
+        return torch.cat([values.to(self.like.dtype), self.like.new_ones(1)])
+
+    def crosses(self, axis: int) -> bool:
+        """Whether anything can flow along one of the driven axes."""
+        return not self.empty and (len(self.drives) == 1 or self._winding[axis])
+
+    @functools.cached_property
+    def _winding(self) -> tuple[bool, ...]:
+        return crossed_axes(self.nodes != self.graph.blank, periodic=True)
+
+    def centred(self, deviation: torch.Tensor) -> torch.Tensor:
+        """A periodic solution is known but for a constant: take the one that leaves it no mean."""
+        if not self.periodic or self.empty:
+            return deviation
+        return torch.cat([deviation[:-1] - deviation[:-1].mean(), deviation[-1:]])
+
+    def tensor(self, array: np.ndarray) -> torch.Tensor:
+        """An array on the medium's device."""
+        return on_device(array, self.like.device)
+
+    def layer(self, axis: int, index: int) -> np.ndarray:
+        """The nodes in one slice."""
+        nodes = np.moveaxis(self.nodes, axis, 0)[index]
+        return nodes[nodes != self.graph.blank].astype(np.int64)
+
+    def anchors(self) -> np.ndarray:
+        """One node of each periodic cluster, where its potential can be pinned. Each winds, so it meets a face."""
+        labels = label(self.nodes != self.graph.blank, periodic=True)[0]
+        labels, nodes = (
+            np.concatenate([grid.take(0, axis).ravel() for axis in self.axes]) for grid in (labels, self.nodes)
+        )
+        found, first = np.unique(labels, return_index=True)
+        return nodes[first[found > 0]].astype(np.int64)
+
+    def ramp(self, axis: int) -> torch.Tensor:
+        """At each node, the distance to the far end of the sample along an axis; 0 at the blank."""
+        distance = np.zeros(self.graph.size, self.dtype)
+        distance[:-1] = self.graph.coordinate(axis)
+        distance[:-1] = (self.shape[axis] - 0.5 - distance[:-1]) * self.steps[axis]
+        return self.tensor(distance)
+
+    def to_grid(self, values: torch.Tensor) -> torch.Tensor:
+        """Values on the nodes (..., size), with 0 at the blank, as a field (..., *shape) on the medium's grid."""
+        batch = tuple(values.shape[:-1])
+        require_memory(
+            math.prod(batch + self.medium.shape) * values.itemsize,
+            "the field",
+            "pass fields=False",
+            device=values.device,
+        )
+        nodes = np.ascontiguousarray(self.nodes[tuple(map(slice, self.shape))])
+        if self.medium.masked:
+            nodes, inside = np.full(self.medium.shape, self.graph.blank, np.uint32), nodes
+            nodes[self._box] = inside
+        field, index = zeros(batch + self.medium.shape, values), self.tensor(nodes).flatten()
+        for row, out in zip(values.reshape(-1, self.graph.size), field.view(-1, nodes.size), strict=True):
+            torch.index_select(row, 0, index, out=out)
+        return field
+
+
+def _sample_box(medium: Medium, axis: int) -> tuple[slice, ...]:
+    """The slices that hold the sample. Its cross-section must be nearly constant for Darcy's law to apply."""
+    box = [slice(None)] * medium.ndim
+    if medium.masked:
+        areas = np.count_nonzero(medium.valid.cpu().numpy(), axis=tuple(set(range(medium.ndim)) - {axis}))
+        first, last = np.flatnonzero(areas)[[0, -1]]
+        box[axis] = slice(first, last + 1)
+        if (least := areas[box[axis]].min()) < _LEAST_SECTION * areas.max():
+            raise InputError(
+                f"the cross-section of this masked sample runs from {least:,} to {areas.max():,} voxels along axis "
+                f"{axis}, so it has no one area: solve along a plug's own axis, or crop to a box inside the sample"
+            )
+    return tuple(box)

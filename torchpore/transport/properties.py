@@ -1,0 +1,200 @@
+"""Permeability and formation factor along one axis, of voxels or of a network."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import torch
+
+from torchpore.core.arguments import check_axis, check_choice
+from torchpore.core.errors import InputError
+from torchpore.core.medium import MediumLike, as_medium
+from torchpore.core.network import Network
+from torchpore.core.results import FormationFactor, Permeability
+from torchpore.transport.conduction import Conduction
+from torchpore.transport.domain import check_boundary
+from torchpore.transport.refinement import check_refine, extrapolate, refined_values
+from torchpore.transport.settings import check_settings
+from torchpore.transport.stokes import Flow
+
+METHODS = ("stokes", "watershed", "skeleton")
+Result = TypeVar("Result", Permeability, FormationFactor)
+
+
+def permeability(
+    medium: MediumLike | Network,
+    axis: int = 0,
+    *,
+    method: str | None = None,
+    boundary: str = "sealed",
+    fields: bool = True,
+    refine: int = 1,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    dtype: torch.dtype | None = None,
+    **options: Any,
+) -> Permeability:
+    """The absolute permeability along an axis.
+
+    Parameters
+    ----------
+    medium : Medium, array (2-D or 3-D) or Network
+        The value is differentiable with respect to a soft medium. A masked sample is sleeved at its own edge.
+    axis : int
+        The direction of the flow.
+    method : {"stokes", "watershed", "skeleton"}, optional
+        By default Stokes flow on the voxels; the other two extract a network and solve on that. For a `Network`,
+        its solver: ``"cg"`` or ``"sor"``.
+    boundary : {"sealed", "periodic", "mirrored"}
+        ``"sealed"`` fixes the pressure on the end faces and closes the sides, as a core holder does. ``"periodic"``
+        wraps a periodic medium around, and mirrors any other so that it gets no seam.
+    fields : bool
+        Whether to return the velocity and the pressure. The value alone takes about a third of the iterations.
+    refine : int
+        Also solve with each voxel split up to this many times along every axis, and extrapolate.
+    tolerance : float, optional
+        On the value's relative error and, with ``fields`` or gradients, on the relative residual. By default 1e-3
+        in float32 and 1e-6 in float64.
+    max_iterations : int, optional
+        A solve that needs more raises `ConvergenceError`; 2,000 by default.
+    dtype : torch.float32 or torch.float64, optional
+        By default float32, unless the medium is float64.
+    **options
+        For a network's solver, such as ``conductance`` and ``relaxation``.
+
+    References
+    ----------
+    Harlow and Welch (1965), Numerical calculation of time-dependent viscous incompressible flow of fluid with free
+    surface.
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> slit = np.zeros((4, 16), bool)
+    >>> slit[:, 4:12] = True
+    >>> round(tp.permeability(tp.Medium(slit, spacing="1um"), axis=0).millidarcy, -1)
+    2790.0
+    """
+    limits = {"tolerance": tolerance, "max_iterations": max_iterations}
+    if isinstance(medium, Network) or _check_method(method, options) != "stokes":
+        from torchpore.transport.network_flow import network_permeability
+
+        return _on_network(network_permeability, medium, axis, method, boundary, refine, dtype, limits | options)
+    medium = as_medium(medium)
+    axis, boundary, refine = check_axis(axis, medium.ndim), check_boundary(medium, boundary), check_refine(refine)
+    settings = check_settings(medium, dtype, tolerance, max_iterations, fields)
+    flow = Flow(medium, boundary, [axis], settings)
+    result = Permeability(
+        flow.value[0, 0].to(settings.dtype),
+        f"{medium.unit}²",
+        axis,
+        flow.percolates,
+        flow.iterations,
+        boundary,
+        velocity=flow.velocity() if fields else None,
+        pressure=flow.pressure() if fields else None,
+        spacing=medium.spacing,
+    )
+    if refine == 1:
+        return result
+    quick = dataclasses.replace(settings, strict=False)
+    values = refined_values(medium, refine, flow.value, lambda fine: Flow(fine, boundary, [axis], quick).value)
+    values = values.flatten().to(settings.dtype)
+    return dataclasses.replace(result, refined=values, extrapolated=extrapolate(values))
+
+
+def formation_factor(
+    medium: MediumLike | Network,
+    axis: int = 0,
+    *,
+    method: str | None = None,
+    boundary: str = "sealed",
+    fields: bool = True,
+    refine: int = 1,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    dtype: torch.dtype | None = None,
+    **options: Any,
+) -> FormationFactor:
+    """The formation factor along an axis: the fluid's conductivity over that of the saturated rock.
+
+    Parameters
+    ----------
+    medium : Medium, array (2-D or 3-D) or Network
+        A soft voxel conducts in proportion to its pore fraction, and the value is differentiable with respect to it.
+    axis : int
+        The direction of the current.
+    fields : bool
+        Whether to return the potential. The value alone takes about half the iterations.
+    method, boundary, refine, tolerance, max_iterations, dtype, **options
+        As for `permeability`.
+
+    References
+    ----------
+    Archie (1942), The electrical resistivity log as an aid in determining some reservoir characteristics.
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> slit = np.zeros((4, 16), bool)
+    >>> slit[:, 4:12] = True
+    >>> tp.formation_factor(slit, axis=0)
+    FormationFactor(value=2, tortuosity=1, axis=0, boundary=sealed, iterations=0)
+    """
+    limits = {"tolerance": tolerance, "max_iterations": max_iterations}
+    if isinstance(medium, Network) or _check_method(method, options) != "stokes":
+        from torchpore.transport.network_flow import network_formation_factor
+
+        return _on_network(network_formation_factor, medium, axis, method, boundary, refine, dtype, limits | options)
+    medium = as_medium(medium)
+    axis, boundary, refine = check_axis(axis, medium.ndim), check_boundary(medium, boundary), check_refine(refine)
+    settings = check_settings(medium, dtype, tolerance, max_iterations, fields)
+    current = Conduction(medium, boundary, [axis], settings)
+    conductivity = current.value[0, 0]
+    # Adding infinity, where dividing by zero would do, keeps a sealed sample's gradient at 0 and not NaN.
+    value = 1 / conductivity if current.percolates else conductivity + torch.inf
+    result = FormationFactor(
+        value.to(settings.dtype),
+        (value * current.domain.porosity if current.percolates else value).to(settings.dtype),
+        axis,
+        current.percolates,
+        current.iterations,
+        boundary,
+        potential=current.potential() if fields else None,
+        spacing=medium.spacing,
+    )
+    if refine == 1:
+        return result
+    quick = dataclasses.replace(settings, strict=False)
+    values = refined_values(medium, refine, current.value, lambda fine: Conduction(fine, boundary, [axis], quick).value)
+    values = values.flatten().to(settings.dtype)
+    return dataclasses.replace(result, refined=1 / values, extrapolated=1 / extrapolate(values))
+
+
+def _check_method(method: str | None, options: dict[str, Any]) -> str:
+    method = check_choice("stokes" if method is None else method, METHODS, name="method")
+    if method == "stokes" and options:
+        raise InputError(f"{next(iter(options))}= is not an option of a solve on voxels: check its spelling")
+    return method
+
+
+def _on_network(
+    solve: Callable[..., Result],
+    medium: MediumLike | Network,
+    axis: int,
+    method: str | None,
+    boundary: str,
+    refine: int,
+    dtype: torch.dtype | None,
+    options: dict[str, Any],
+) -> Result:
+    for name, value, default in (("boundary", boundary, "sealed"), ("refine", refine, 1), ("dtype", dtype, None)):
+        if value != default:
+            raise InputError(f"{name}={value!r} is for a solve on voxels, not on a network: leave it out")
+    options = {name: value for name, value in options.items() if value is not None}
+    if isinstance(medium, Network):
+        return solve(medium, axis=axis, **options, **({} if method is None else {"method": method}))
+    from torchpore.networks.extract import extract_network
+
+    assert method is not None
+    return dataclasses.replace(solve(extract_network(medium, method=method), axis=axis, **options), method=method)

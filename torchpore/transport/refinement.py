@@ -1,0 +1,61 @@
+"""The grid's error, from solving again with every voxel split."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from scipy.optimize import brentq
+
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium
+
+_CORNER_ORDER = 4 / 3
+"""The order of convergence around the re-entrant edges of voxels."""
+
+
+def check_refine(refine: int) -> int:
+    """The finest split, from 1."""
+    if isinstance(refine, bool) or not isinstance(refine, int | np.integer) or refine < 1:
+        raise InputError(f"refine is how many times to split each voxel's side, such as 2 or 3, not {refine!r}")
+    return int(refine)
+
+
+def split(medium: Medium, parts: int) -> Medium:
+    """The same shapes on a grid ``parts`` times finer. A medium in voxel units gets sides of ``1 / parts``."""
+    size = medium.pore.numel() * parts**medium.ndim * (medium.pore.itemsize + 6)
+    require_memory(size, f"refine={parts}", "refine a smaller part of the volume", device=medium.device)
+
+    def repeat(grid: torch.Tensor) -> torch.Tensor:
+        for axis in reversed(range(grid.ndim)):
+            grid = grid.repeat_interleave(parts, axis)
+        return grid
+
+    steps = [step / parts for step in medium.steps]
+    return Medium(repeat(medium.pore), steps, repeat(medium.valid) if medium.masked else None, medium.periodic)
+
+
+def refined_values(
+    medium: Medium, refine: int, first: torch.Tensor, solve: Callable[[Medium], torch.Tensor]
+) -> torch.Tensor:
+    """``first`` and the values of ``solve`` on grids up to ``refine`` times finer: (refine, ...), with no gradient."""
+    with torch.no_grad():  # the finest goes first, so that one too large is refused at once
+        return torch.stack([*(solve(split(medium, parts)) for parts in range(refine, 1, -1)), first]).flip(0)
+
+
+def extrapolate(values: torch.Tensor) -> torch.Tensor:
+    """Richardson's limit of values (n, ...) on grids split 1 to n times.
+
+    With three grids or more, the order is measured on the last three and kept between 1 and 2.
+    """
+    n, order = len(values), _CORNER_ORDER
+    if n > 2:
+        before, last = (float(change.sum()) for change in values[-3:].diff(dim=0))
+
+        def mismatch(p: float) -> float:
+            return last / before - (n**-p - (n - 1) ** -p) / ((n - 1) ** -p - (n - 2) ** -p)
+
+        if before * last > 0:
+            order = 1 if mismatch(1) >= 0 else 2 if mismatch(2) <= 0 else brentq(mismatch, 1, 2)
+    return values[-1] + (values[-1] - values[-2]) / (math.pow(n / (n - 1), order) - 1)

@@ -1,0 +1,83 @@
+"""The options of a solve on voxels, and the rule that ends its iteration."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from torchpore.core.errors import InputError
+from torchpore.core.medium import Medium
+from torchpore.core.progress import progress_bar
+from torchpore.linalg.krylov import Step, not_converged
+
+_DEFAULT_TOLERANCE = {torch.float32: 1e-3, torch.float64: 1e-6}
+_LEAST_TOLERANCE = {torch.float32: 1e-6, torch.float64: 1e-13}
+_DEFAULT_ITERATIONS = 2000
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Checked options. ``tolerance`` bounds the value's relative error and, if ``strict``, the residual as well."""
+
+    dtype: torch.dtype
+    tolerance: float
+    max_iterations: int
+    strict: bool
+
+    def converge(self, steps: Iterator[Step], start: float, sign: int, job: str) -> int:
+        """Iterate until the value ``start + sign·gain`` has settled, and return the number of iterations."""
+        gains, residuals = [], []
+        rounding = torch.finfo(self.dtype).eps * abs(start)
+        with progress_bar(label=job, total=100) as bar:
+            for iteration, step in enumerate(steps):
+                gains.append(float(step.gain))
+                residuals.append(float(step.residual))
+                scale = max(abs(start + sign * gains[-1]), rounding, 1e-300)
+                error = _remaining(gains, residuals) / scale
+                if self.strict:
+                    error = max(error, math.sqrt(abs(residuals[-1]) / scale))
+                if error <= self.tolerance:
+                    break
+                if iteration >= self.max_iterations or not math.isfinite(residuals[-1]):
+                    raise not_converged(f"the solve for {job}", iteration, min(error, 1), self.tolerance)
+                bar.update(max(int(100 * math.log(min(error, 1), self.tolerance)) - bar.n, 0))
+        return iteration
+
+
+def check_settings(
+    medium: Medium, dtype: torch.dtype | None, tolerance: float | None, max_iterations: int | None, fields: bool
+) -> Settings:
+    """Settings from a public function's arguments. Gradients are built from the fields, so they are strict too."""
+    if dtype is None:
+        dtype = torch.float64 if medium.pore.dtype == torch.float64 else torch.float32
+    if dtype not in _DEFAULT_TOLERANCE:
+        raise InputError(f"dtype must be torch.float32 or torch.float64, not {dtype!r}")
+    tolerance = _DEFAULT_TOLERANCE[dtype] if tolerance is None else tolerance
+    if not _LEAST_TOLERANCE[dtype] <= tolerance < 1:
+        advice = ": for less, pass dtype=torch.float64" if dtype == torch.float32 and 0 < tolerance < 1 else ""
+        raise InputError(f"tolerance must lie from {_LEAST_TOLERANCE[dtype]:g} to below 1, not {tolerance!r}{advice}")
+    max_iterations = _DEFAULT_ITERATIONS if max_iterations is None else max_iterations
+    if not isinstance(max_iterations, int | np.integer) or max_iterations < 1:
+        raise InputError(f"max_iterations must be a positive integer, not {max_iterations!r}")
+    return Settings(dtype, tolerance, int(max_iterations), fields or needs_gradient(medium))
+
+
+def needs_gradient(medium: Medium) -> bool:
+    """Whether autograd is following this medium."""
+    return medium.pore.requires_grad and torch.is_grad_enabled()
+
+
+def _remaining(gains: list[float], residuals: list[float]) -> float:
+    """How far the value has still to go, with a margin.
+
+    The error is the squared residual over an eigenvalue of the preconditioned matrix. That is near 1 when all goes
+    well; when it is not, the value's recent change against the residual's recent fall reveals it.
+    """
+    residual = abs(residuals[-1])
+    if len(gains) < 3:
+        return 1e4 * residual
+    window = 1 + max(1, len(gains) // 3)
+    change, fall = max(gains[-window:]) - min(gains[-window:]), max(residuals[-window:]) - residual
+    return residual * max(3, 3 * change / fall if fall > 0 else 1e4)

@@ -1,0 +1,126 @@
+"""Creeping flow through the pore space, by preconditioned MINRES."""
+
+from collections.abc import Sequence
+
+import torch
+
+from torchpore.core.medium import Medium
+from torchpore.linalg.implicit import stationary
+from torchpore.linalg.krylov import minres_steps
+from torchpore.linalg.vectors import dot, zeros
+from torchpore.transport.domain import Domain
+from torchpore.transport.settings import Settings, needs_gradient
+from torchpore.transport.stokes_system import StokesSystem
+
+_FLOOR = 1e-4
+
+
+class Flow:
+    """The solutions for a unit viscosity and a unit fall in pressure per length along each of ``axes``.
+
+    Attributes
+    ----------
+    value : float64 tensor (axes, axes)
+        The permeability, in the square of the medium's unit.
+    solutions : tensor (axes, 4, nodes)
+        Velocities and pressure as `StokesSystem` holds them, in the domain's units.
+    """
+
+    def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
+        words = 70 + 5 * len(axes) + 20 * medium.soft
+        self.domain = domain = Domain(medium, boundary, axes, settings.dtype, floor=_FLOOR, ghosts=True, words=words)
+        self.percolates, self.iterations = not domain.empty, 0
+        self.solutions = zeros((len(axes), 4, domain.graph.size), domain.like)
+        drag = None if domain.fraction is None else self._drag(domain.fraction)
+        value = domain.like.new_zeros((len(axes), len(axes)), dtype=torch.float64)
+        if self.percolates:
+            with torch.no_grad():
+                self._solve(StokesSystem(domain, None if drag is None else drag.detach()), settings, value)
+        if drag is not None and needs_gradient(medium):
+            speeds = self.solutions[:, domain.axes[0] : 3] / domain.volume**0.5
+            for index in () if domain.open is None else (0, -1):
+                speeds[:, axes[0], domain.tensor(domain.layer(domain.drives[0], index))] *= 0.5**0.5
+            value = stationary(value, -drag.flatten(), speeds.flatten(1))
+        self.value = value * domain.unit_length**2
+
+    @property
+    def deviations(self) -> torch.Tensor:
+        """Each pressure less the uniform slope that drives it: (axes, nodes)."""
+        return self.solutions[:, 3]
+
+    def face_velocity(self, side: int) -> torch.Tensor:
+        """The first solution's velocity on each voxel's lower (``side=0``) or upper (1) faces: (ndim, *shape)."""
+        return self.domain.to_grid(self._faces(side).mul_(self.domain.unit_length**2))
+
+    def velocity(self) -> torch.Tensor:
+        """The first solution's velocity at voxel centres: (ndim, *shape)."""
+        centres = self._faces(1).add_(self.solutions[0, self.domain.axes[0] : 3])
+        return self.domain.to_grid(centres.mul_(self.domain.unit_length**2 / 2))
+
+    def pressure(self) -> torch.Tensor:
+        """The first solution's pressure, which falls to 0 at the outlet; 0 off the flowing clusters."""
+        domain = self.domain
+        return domain.to_grid(
+            domain.ramp(domain.drives[0]).add_(domain.centred(self.deviations[0])).mul_(domain.unit_length)
+        )
+
+    def mean_flux(self) -> torch.Tensor:
+        """The velocity of the first solution, averaged over the sample: (ndim,)."""
+        domain = self.domain
+        mean = self.solutions[0, domain.axes[0] : 3].sum(1, dtype=torch.float64) * domain.unit_length**2 / domain.volume
+        mean[domain.axes.index(domain.drives[0])] = self.value.detach()[0, 0]
+        return mean
+
+    def _faces(self, side: int) -> torch.Tensor:
+        domain, lower = self.domain, self.solutions[0, self.domain.axes[0] : 3]
+        faces, neighbours = zeros(lower.shape, lower), domain.tensor(domain.graph.neighbours)
+        if side == 0:
+            return faces.copy_(lower)
+        for out, row, axis in zip(faces, lower, domain.axes, strict=True):
+            torch.index_select(row, 0, neighbours[:, 2 * axis + 1], out=out)
+        return faces
+
+    def _solve(self, system: StokesSystem, settings: Settings, value: torch.Tensor) -> None:
+        domain = self.domain
+        work, forces = zeros((4, domain.graph.size), domain.like), [system.force(axis) for axis in domain.drives]
+
+        def flux(a: int, b: int) -> torch.Tensor:
+            """``fₐ·xᵦ + fᵦ·xₐ − xᵦ·M xₐ``, with ``−M xₐ`` in ``work``. Its error is of second order."""
+            pushed = dot(forces[a], self.solutions[b, domain.drives[a]]) + dot(
+                forces[b], self.solutions[a, domain.drives[b]]
+            )
+            return pushed + dot(self.solutions[b].view(-1), work.view(-1))
+
+        for a, (axis, x) in enumerate(zip(domain.drives, self.solutions, strict=True)):
+            if not domain.crosses(axis):
+                continue
+            system.start(axis, x, work)
+            system.add_product(x, -1, 0, work)
+            start = float(flux(a, a))
+            work[axis] += forces[a]
+            steps = minres_steps(system.add_product, system.precondition, x.view(-1), work.view(-1))
+            self.iterations += settings.converge(steps, start, 1, "flow")
+            del steps
+            system.add_product(x, -1, 0, work)
+            for b in range(a + 1):
+                if domain.crosses(domain.drives[b]):
+                    value[a, b] = value[b, a] = flux(a, b) / domain.volume
+
+    def _drag(self, fraction: torch.Tensor) -> torch.Tensor:
+        """What partly solid voxels add to the drag on each lower face: (ndim, nodes).
+
+        A voxel resists the flow within it, without bound as it closes, and it is a partial wall to the flow beside it.
+        """
+        domain = self.domain
+        neighbours = domain.tensor(domain.graph.neighbours)
+        within, wall = ((1 - fraction) / fraction).square(), (1 - fraction).square()
+        beside = {
+            axis: (wall.index_select(0, neighbours[:, 2 * axis]) + wall.index_select(0, neighbours[:, 2 * axis + 1]))
+            / domain.steps[axis] ** 2
+            for axis in domain.axes
+        }
+        rows = []
+        for axis in domain.axes:
+            own, lower = within + sum(beside[other] for other in domain.axes if other != axis), neighbours[:, 2 * axis]
+            rows.append((own + torch.where(lower == domain.graph.blank, own, own.index_select(0, lower))) / 2)
+        return torch.stack(rows)

@@ -1,0 +1,169 @@
+"""The Stokes equations on a staggered grid, as a symmetric matrix with its preconditioner.
+
+A vector has four rows over the nodes: the velocity on each voxel's lower face along axes 0, 1 and 2, and the pressure
+less the uniform slope that drives the flow.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+import torch
+
+from torchpore.core.errors import InputError
+from torchpore.linalg.krylov import cg_steps
+from torchpore.linalg.laplacian import Coefficients
+from torchpore.linalg.multigrid import Multigrid
+from torchpore.linalg.vectors import compiled, in_threads, zeros
+from torchpore.transport import stencils
+from torchpore.transport.domain import Domain
+
+TUNE = {"vboost": 1.3, "vvisits": 1, "pvisits": 2, "pboost": 1.8, "mass": 0.4, "ksteps": 3, "dsteps": 3, "pscale": 1.0}
+
+
+class StokesSystem:
+    """The matrix ``[[A, G], [Gᵀ, 0]]`` on a domain, where ``drag`` (ndim, nodes) adds to A's diagonal."""
+
+    def __init__(self, domain: Domain, drag: torch.Tensor | None) -> None:
+        self.domain, graph, device = domain, domain.graph, domain.like.device
+        self._slopes = np.sqrt(domain.weights[0, ::2]).tolist()
+        self._fluid = np.ones(graph.size, bool)
+        self._fluid[-1] = False
+        if domain.open is not None:
+            self._inlet, self._outlet = domain.layer(domain.open, 0), domain.layer(domain.open, -1)
+            self._fluid[self._outlet] = False
+            inner = np.concatenate([graph.neighbours[self._inlet, 2 * domain.open + 1], self._last])
+            self._ends, self._inner = domain.tensor(np.concatenate([self._inlet, self._outlet])), domain.tensor(inner)
+
+        self._diagonal, self._mobility = zeros((2, 3, graph.size), domain.like)
+        self._viscous: dict[int, Multigrid] = {}
+        work = zeros((3, graph.size), domain.like)
+        for row, axis in enumerate(domain.axes):
+            coefficients = self._momentum(axis, None if drag is None else drag[row].cpu().numpy())
+            self._viscous[axis] = cycle = Multigrid(
+                coefficients, domain.hierarchy, visits=TUNE["vvisits"], boost=TUNE["vboost"], device=device
+            )
+            self._diagonal[axis] = cycle.matrix.diagonal
+            # The flow under a uniform force with no pressure tells how freely each face lets fluid through.
+            _approximate(
+                cycle, self._mobility[axis], torch.sign(cycle.matrix.diagonal, out=work[0]), work[1:], TUNE["ksteps"]
+            )
+            torch.maximum(self._mobility[axis], cycle.matrix.inverse, out=self._mobility[axis])
+        self._darcy = Multigrid(
+            self._continuity(), domain.hierarchy, visits=TUNE["pvisits"], boost=TUNE["pboost"], device=device
+        )
+
+    def force(self, axis: int) -> torch.Tensor:
+        """The right-hand side's one row that is not zero, for a unit pressure gradient along an axis."""
+        force = torch.sign(self._diagonal[axis], out=zeros(self.domain.graph.size, self.domain.like))
+        if self.domain.open is not None:
+            force[self._ends] = 0.5
+        return force
+
+    def add_product(self, x: torch.Tensor, a: float, b: float, out: torch.Tensor) -> torch.Tensor:
+        """Set ``out = a·M x + b·out``."""
+        domain, axis, x, rows = self.domain, self.domain.open, x.view(4, -1), out.view(4, -1)
+        before = None if axis is None else rows[axis, self._ends]
+        if compiled(x):
+            numbers = np.array([*self._slopes, a, b], domain.dtype)
+            arrays = domain.graph.neighbours, numbers, self._diagonal.numpy(), self._fluid, x.numpy(), rows.numpy()
+            in_threads(stencils.add_stokes, 0, domain.graph.size, *arrays)
+        else:
+            self._add_product_with_torch(x, a, b, rows)
+        if axis is not None and before is not None:
+            # A face at an end of the sample has half a cell, so only what acts along the axis counts in full.
+            ends, inner, slope, count = self._ends, self._inner, self._slopes[axis], len(self._inlet)
+            along = slope**2 * (x[axis, ends] - x[axis, inner]) + slope * torch.cat(
+                [x[3, ends[:count]], -x[3, inner[count:]]]
+            )
+            rows[axis, ends] = (rows[axis, ends] + b * before + a * along) / 2
+        return out
+
+    def precondition(self, v: torch.Tensor, out: torch.Tensor) -> None:
+        """Multigrid on each velocity. Pressure meets viscosity over short distances and Darcy's law over long ones."""
+        v, out = v.view(4, -1), out.view(4, -1)
+        for axis, cycle in self._viscous.items():
+            cycle(v[axis], out[axis])
+        self._darcy(v[3], out[3]).add_(v[3], alpha=TUNE["mass"])
+        if TUNE["pscale"] != 1:
+            out[3] *= TUNE["pscale"]
+
+    def start(self, axis: int, x: torch.Tensor, work: torch.Tensor) -> None:
+        """Fill the zeros ``x`` with the Darcy flow along an axis, which is close to the answer."""
+        x[axis] = self._mobility[axis]
+        self.add_product(x, 1, 0, work)
+        x[axis] = 0
+        _approximate(self._darcy, x[3], work[3], work[:2], TUNE["dsteps"])
+        self.add_product(x, -1, 0, work)
+        if self.domain.open is not None:
+            work[axis, self._ends] *= 2
+        work[axis] += 1
+        torch.mul(self._mobility, work[:3], out=x[:3])
+
+    @property
+    def _last(self) -> np.ndarray:
+        """The nodes just inside the outlet."""
+        return self.domain.graph.neighbours[self._outlet, 2 * self.domain.drives[0]].astype(np.int64)
+
+    def _momentum(self, axis: int, drag: np.ndarray | None) -> Coefficients:
+        """The viscous operator on one component of the velocity."""
+        domain, graph, weights = self.domain, self.domain.graph, self.domain.weights[0]
+        active, leak = graph.neighbours[:, 2 * axis] != graph.blank, np.empty(graph.size, domain.dtype)
+        if domain.open == axis:
+            active[self._inlet] = True
+        elif domain.open is not None:
+            active[self._outlet] = False
+        in_threads(stencils.wall_drag, 0, graph.size, graph.neighbours, weights, axis, active, leak)
+        if domain.open == axis:  # the flow continues unchanged beyond the ends
+            leak[self._inlet] -= weights[2 * axis]
+            leak[self._outlet] -= weights[2 * axis]
+        elif domain.open is not None:  # and crosses them at right angles
+            leak[self._last] += weights[2 * domain.open]
+        if domain.boundary == "mirrored":  # a mirror plane has no friction
+            for side, index in itertools.product(set(domain.axes) - {axis, domain.open}, (0, -1)):
+                leak[domain.layer(side, index)] -= 2 * weights[2 * side]
+            np.maximum(leak, 0, out=leak)
+        if drag is not None:
+            leak += drag
+        if axis in domain.drives and active.any() and leak.max(where=active, initial=0) < 1e-6 * weights[2 * axis]:
+            raise InputError(
+                f"this medium has no solid to resist the flow, so with boundary={domain.boundary!r} its permeability "
+                "is infinite: check which phase is pore, or use boundary='sealed' for an empty duct"
+            )
+        return Coefficients(graph, domain.weights, leak, active)
+
+    def _continuity(self) -> Coefficients:
+        """Darcy's operator ``Gᵀ k G`` with the faces' mobilities k."""
+        domain, graph, mobility = self.domain, self.domain.graph, self._mobility.cpu().numpy()
+        weights, leak = np.empty((graph.size, 6), domain.dtype), np.zeros(graph.size, domain.dtype)
+        in_threads(stencils.darcy_weights, 0, graph.size, graph.neighbours, mobility, domain.weights[0], weights)
+        if domain.open is None:
+            anchors = domain.anchors()
+            leak[anchors] = weights[anchors].sum(axis=1)
+        else:
+            leak[self._inlet] += 2 * weights[self._inlet, 2 * domain.open]
+            leak[self._last] += 2 * weights[self._outlet, 2 * domain.open]
+        return Coefficients(graph, weights, leak, self._fluid)
+
+    def _add_product_with_torch(self, x: torch.Tensor, a: float, b: float, out: torch.Tensor) -> None:
+        neighbours, fluid = self._tables
+        forces, inflow = self._diagonal * x[:3], torch.zeros_like(x[3])
+        for axis in self.domain.axes:
+            slope = self._slopes[axis]
+            below, above = (x.index_select(1, neighbours[:, 2 * axis + side]) for side in (0, 1))
+            forces.sub_(below[:3] + above[:3], alpha=slope**2)
+            forces[axis].add_(x[3] - below[3], alpha=slope)
+            inflow.add_(x[axis] - above[axis], alpha=slope)
+        out.mul_(b)
+        out[:3].add_(forces.mul_(self._diagonal > 0), alpha=a)
+        out[3].add_(inflow.mul_(fluid), alpha=a)
+
+    @functools.cached_property
+    def _tables(self) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.domain.tensor(self.domain.graph.neighbours), self.domain.tensor(self._fluid)
+
+
+def _approximate(cycle: Multigrid, x: torch.Tensor, rhs: torch.Tensor, work: torch.Tensor, iterations: int) -> None:
+    """A few steps of conjugate gradients from the zeros ``x``. ``rhs`` is used up."""
+    steps = cg_steps(lambda v: cycle.matrix.multiply(v, work[0]), lambda v: cycle(v, work[1]), x, rhs)
+    next(itertools.islice(steps, iterations, None))
