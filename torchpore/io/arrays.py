@@ -1,0 +1,115 @@
+"""Files of named arrays: NumPy, HDF5 and MATLAB."""
+
+import math
+import re
+import zipfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from torchpore.core.arguments import check_choice
+from torchpore.core.errors import InputError
+from torchpore.imaging.segment import looks_like_colour
+from torchpore.io.image import STAMP, Image, in_metres, parse_stamp, require_room
+
+
+def read_npy(path: Path) -> Image:
+    """A ``.npy`` array, mapped from the file."""
+    with path.open("rb") as file:
+        _checked_header(file, path.stat().st_size, path)
+    return _array_image(np.load(path, mmap_mode="r", allow_pickle=False), "pore")
+
+
+def read_npz(path: Path, key: str | None) -> Image:
+    """One array of an ``.npz`` archive, with the ``valid`` and the stamp that `write` stores beside it."""
+    with zipfile.ZipFile(path) as archive:
+        shapes = {}
+        for member in archive.infolist():
+            if member.filename.endswith(".npy"):
+                with archive.open(member) as file:
+                    shapes[member.filename.removesuffix(".npy")] = _header(file)[0]
+        stamp = parse_stamp(str(read_member(archive, STAMP))) if STAMP in shapes else {}
+        name = choose_array(path, shapes, key)
+        values = read_member(archive, name)
+        valid = read_member(archive, "valid") if name != "valid" and shapes.get("valid") == values.shape else None
+    if name != "pore":
+        stamp.pop("pore", None)
+    return _array_image(values, name, stamp, valid=None if valid is None else valid.astype(bool, copy=False))
+
+
+def read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    """The array ``name.npy``, once its header is found to agree with the archive and to fit in memory."""
+    with archive.open(f"{name}.npy") as file:
+        label = f"{name} in {archive.filename}"
+        shape, dtype = _checked_header(file, archive.getinfo(f"{name}.npy").file_size, label)
+        require_room(label, [max(size, 1) for size in shape], dtype.itemsize * (0 not in shape))
+        file.seek(0)
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def read_hdf5(path: Path, key: str | None, files: ExitStack) -> Image:
+    """One data set of an HDF5 or MATLAB 7.3 file. ``files`` keeps the file open."""
+    import h5py
+
+    file = files.enter_context(h5py.File(path, "r"))
+    shapes: dict[str, tuple[int, ...]] = {}
+    file.visititems(
+        lambda name, item: shapes.update({name: item.shape or ()} if isinstance(item, h5py.Dataset) else {})
+    )
+    name = choose_array(path, shapes, key and key.strip("/"))
+    data = file[name]
+    if "MATLAB_class" in data.attrs:  # stored with its axes reversed
+        require_room(path, data.shape, data.dtype.itemsize)
+        return _array_image(data[()].T, name)
+    steps = np.ravel(data.attrs.get("element_size_um", []))
+    return _array_image(data, name, spacing=in_metres(steps[-data.ndim :], 1e-6) if len(steps) >= data.ndim else None)
+
+
+def read_mat(path: Path, key: str | None) -> Image:
+    """One variable of a MATLAB file up to version 7."""
+    from scipy.io import loadmat, whosmat
+
+    variables = {name: (shape, kind) for name, shape, kind in whosmat(path, appendmat=False)}
+    name = choose_array(path, {name: shape for name, (shape, _) in variables.items()}, key)
+    shape, kind = variables[name]
+    require_room(path, shape, 2 if kind in ("logical", "uint8", "int8") else 16)
+    return _array_image(np.asarray(loadmat(path, appendmat=False, variable_names=[name])[name]), name)
+
+
+def choose_array(path: Path, shapes: Mapping[str, tuple[int, ...]], key: str | None) -> str:
+    """The array named ``key``; by default ``pore``, or else the only image."""
+    if key is not None:
+        return check_choice(key, shapes, name="key")
+    images = {name: shape for name, shape in shapes.items() if sum(size > 1 for size in shape) > 1}
+    if "pore" in shapes or len(images) == 1:
+        return "pore" if "pore" in shapes else next(iter(images))
+    if not images:
+        raise InputError(f"{path} holds no 2-D or 3-D array")
+    listed = ", ".join(f"{name} ({'×'.join(map(str, shape))})" for name, shape in list(images.items())[:20])
+    raise InputError(f"{path} holds several arrays: choose one with key= (--key) from {listed}")
+
+
+def _array_image(values: Any, name: str, stamp: dict[str, Any] | None = None, **known: Any) -> Image:
+    """True is pore, unless the array's name says that it shows something else."""
+    if not stamp and values.dtype == bool and not re.search("solid|grain|matrix", name, re.I):
+        return Image(values, stamp={"pore": 1}, **known)
+    return Image(values, not stamp and looks_like_colour(values.shape, values.dtype), stamp=stamp or {}, **known)
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    return shape, dtype
+
+
+def _checked_header(file: IO[bytes], size: int, label: object) -> tuple[tuple[int, ...], np.dtype]:
+    shape, dtype = _header(file)
+    if dtype.hasobject:
+        raise InputError(f"{label} holds pickled objects, which are never loaded: save a plain array of numbers")
+    if (need := math.prod(shape) * dtype.itemsize) > size - file.tell():
+        sizes = f"{'×'.join(map(str, shape))} values need {need:,} bytes, but there are {size - file.tell():,}"
+        raise InputError(f"{label} is cut short or its header is wrong: {sizes}")
+    return shape, dtype
