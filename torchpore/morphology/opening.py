@@ -1,0 +1,112 @@
+"""The pore-size distribution by morphological opening."""
+
+import numpy as np
+import torch
+
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore
+from torchpore.core.record import Record
+from torchpore.core.units import format_length
+from torchpore.morphology.balls import cover, inscribed_balls, relative_steps
+
+
+class PoreSizes(Record):
+    """How the pore volume is shared among ball radii.
+
+    Attributes
+    ----------
+    radius : (k,) tensor
+        Every radius that occurs, from the smallest up, in ``unit``.
+    fraction : (k,) tensor
+        The part of the pore volume at each; they add up to 1.
+    local_radius : float32 tensor shaped like the medium
+        The radius of the largest ball that covers each voxel and holds no solid; 0 outside the pores.
+    porosity : float
+    steps : tuple of floats
+        The voxel's sides, in ``unit``.
+    """
+
+    radius: torch.Tensor
+    fraction: torch.Tensor
+    local_radius: torch.Tensor
+    porosity: float
+    steps: tuple[float, ...]
+    unit: str
+
+    @property
+    def cumulative(self) -> torch.Tensor:
+        """(k,) the part of the pore volume in balls no larger than each radius."""
+        return self.fraction.cumsum(0)
+
+    @property
+    def mean(self) -> float:
+        """The mean radius, by volume."""
+        return float(self.radius @ self.fraction)
+
+    @property
+    def median(self) -> float:
+        """The radius at which `cumulative` reaches one half."""
+        return self.quantile(0.5)
+
+    def quantile(self, fraction: float) -> float:
+        """The smallest radius at which `cumulative` reaches ``fraction``."""
+        if not 0 <= fraction <= 1:
+            raise InputError(f"a quantile is a fraction from 0 to 1, not {fraction!r}")
+        return float(self.radius[int((self.cumulative[:-1] < fraction).sum())])
+
+    def _summary(self) -> dict[str, str]:
+        radii = {"mean_radius": self.mean, "median_radius": self.median, "largest_radius": float(self.radius[-1])}
+        return {name: format_length(radius, self.unit) for name, radius in radii.items()}
+
+
+def pore_sizes(medium: MediumLike) -> PoreSizes:
+    """The pore-size distribution of a section or a volume, by opening with balls of every radius.
+
+    A radius runs from a pore voxel's centre to the centre of the nearest solid voxel, so the smallest is one voxel.
+    Balls may reach past the faces or the mask, and wrap around a periodic medium.
+
+    References
+    ----------
+    Hildebrand and Rüegsegger, "A new method for the model-independent assessment of thickness in three-dimensional
+    images" (1997).
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> slit = np.zeros((12, 12), bool)
+    >>> slit[2:10] = True
+    >>> tp.pore_sizes(tp.Medium(slit, spacing="2um"))
+    PoreSizes(mean_radius=8 µm, median_radius=8 µm, largest_radius=8 µm)
+    """
+    medium = as_medium(medium)
+    pore = pore_for_balls(medium, "the pore-size distribution")
+    field = inscribed_balls(medium, pore)
+    cover(field, relative_steps(medium), medium.periodic)
+    radius, count = to_radii(field, pore, medium)
+    radius, fraction, local = (torch.from_numpy(x).to(medium.device) for x in (radius, count / count.sum(), field))
+    return PoreSizes(radius, fraction, local, float(count.sum() / sample_voxels(medium)), medium.steps, medium.unit)
+
+
+def pore_for_balls(medium: Medium, job: str) -> np.ndarray:
+    """The hard pore space, once it is known that there is some and that ``job`` fits in memory."""
+    pore = hard_pore(medium)
+    if not (voxels := np.count_nonzero(pore)):
+        raise InputError(f"{job} needs some pore space and this medium has none: check which phase is pore")
+    require_memory(12 * pore.size + 16 * voxels, job, "crop or coarsen the volume")
+    return pore
+
+
+def sample_voxels(medium: Medium) -> int:
+    """The voxels that hold sample."""
+    return int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
+
+
+def to_radii(field: np.ndarray, pore: np.ndarray, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
+    """Turn squared radii into lengths in place; return the distinct ones, ascending, and their voxel counts."""
+    if medium.masked:
+        field *= pore
+    squared, count = np.unique(field[field > 0], return_counts=True)
+    np.sqrt(field, out=field)
+    field *= np.float32(min(medium.steps))
+    return np.sqrt(squared.astype(np.float64)) * min(medium.steps), count
