@@ -1,0 +1,195 @@
+"""Empirical laws for permeability and formation factor.
+
+Permeabilities come in the square of the lengths' unit: m² for metres, or for text such as ``"20um"``.
+Divide by ``tp.MILLIDARCY`` for mD.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+
+from torchpore.core.arguments import check_axis, check_porosity
+from torchpore.core.errors import InputError
+from torchpore.core.network import Network
+from torchpore.core.units import MILLIDARCY, Length, parse_length
+from torchpore.morphology.capillary import PASCALS, CapillaryCurve, parse_pressure
+from torchpore.morphology.intrusion import Intrusion
+from torchpore.morphology.opening import PoreSizes
+
+
+def kozeny_carman(
+    porosity: float, *, specific_surface: float | None = None, grain_diameter: Length | None = None, constant: float = 5
+) -> float:
+    """K = φ³ / (c S²), from the wall area S in a unit of bulk volume, or from spheres with S = 6 (1 − φ) / d.
+
+    References
+    ----------
+    Carman, "Fluid flow through granular beds" (1937).
+
+    Examples
+    --------
+    >>> round(kozeny_carman(0.4, grain_diameter="100um") / MILLIDARCY)
+    10007
+    """
+    porosity = check_porosity(porosity)
+    if specific_surface is None and grain_diameter is not None:
+        specific_surface = 6 * (1 - porosity) / parse_length(grain_diameter, name="grain_diameter")
+    elif specific_surface is None or grain_diameter is not None:
+        raise InputError("Kozeny–Carman needs one of specific_surface= and grain_diameter=")
+    return porosity**3 / (_positive(constant, "constant") * _positive(specific_surface, "specific_surface") ** 2)
+
+
+def katz_thompson(*, critical_diameter: Length, formation_factor: float, constant: float = 1 / 226) -> float:
+    """K = c l² / F, where l is twice the critical radius of an intrusion. A sealed sample gives 0.
+
+    References
+    ----------
+    Katz and Thompson, "Quantitative prediction of permeability in porous rock" (1986).
+
+    Examples
+    --------
+    >>> round(katz_thompson(critical_diameter="30um", formation_factor=20) / MILLIDARCY)
+    202
+    """
+    if not formation_factor >= 1:
+        raise InputError(f"a formation factor is at least 1, not {formation_factor!r}: is this its inverse?")
+    length = parse_length(critical_diameter, name="critical_diameter", allow_zero=True)
+    return _positive(constant, "constant") * length**2 / float(formation_factor)
+
+
+def dullien(porosity: float, *, critical_diameter: Length) -> float:
+    """K = φ (D / 3.5)² / 32 for sandstones, where D is the breakthrough diameter.
+
+    References
+    ----------
+    Dullien, "Porous media: fluid transport and pore structure" (1992).
+
+    Examples
+    --------
+    >>> round(dullien(0.193, critical_diameter="20.87um") / MILLIDARCY, 1)
+    217.3
+    """
+    diameter = parse_length(critical_diameter, name="critical_diameter", allow_zero=True)
+    return check_porosity(porosity) * (diameter / 3.5) ** 2 / 32
+
+
+def chatzis(critical_pressure: float | str) -> float:
+    """K = (85.63 psi / P)^2.71 mD for sandstones, in m². P is the mercury–air breakthrough pressure, in Pa or as text.
+
+    References
+    ----------
+    Chatzis (1980), as given by Dullien, "Porous media: fluid transport and pore structure" (1992).
+
+    Examples
+    --------
+    >>> round(chatzis("10.24 psi") / MILLIDARCY)
+    316
+    """
+    if critical_pressure == math.inf:
+        return 0.0
+    pascals = parse_pressure(critical_pressure, name="critical_pressure")
+    if pascals < 200 and not isinstance(critical_pressure, str):
+        raise InputError(f"{pascals:g} Pa is no rock's breakthrough pressure: give its unit, as in '{pascals:g} psi'")
+    return (85.63 * PASCALS["psi"] / pascals) ** 2.71 * MILLIDARCY
+
+
+def archie(porosity: float, *, cementation: float = 2, constant: float = 1) -> float:
+    """The formation factor F = a φ^−m, with the cementation exponent m.
+
+    References
+    ----------
+    Archie, "The electrical resistivity log as an aid in determining some reservoir characteristics" (1942).
+
+    Examples
+    --------
+    >>> archie(0.25)
+    16.0
+    """
+    return _positive(constant, "constant") / check_porosity(porosity) ** _positive(cementation, "cementation")
+
+
+def cut_and_rejoin(
+    sizes: PoreSizes | Intrusion | CapillaryCurve, *, porosity: float | None = None, exponent: float = 2
+) -> float:
+    """K = (φˣ / 8) Σᵢ Σⱼ fᵢ fⱼ min(rᵢ, rⱼ)²: two slices of a bundle of tubes, joined at random.
+
+    Parameters
+    ----------
+    sizes : PoreSizes, Intrusion or CapillaryCurve
+        The fractions f of the pore volume at radii r. What an intrusion never fills does not conduct.
+    porosity : float, optional
+        Needed for a laboratory's curve.
+    exponent : float
+        x: 2 is Marshall's, 4/3 is Millington and Quirk's.
+
+    References
+    ----------
+    Marshall, "A relation between permeability and size distribution of pores" (1958).
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> slit = np.zeros((16, 16), bool)
+    >>> slit[4:12] = True
+    >>> cut_and_rejoin(tp.pore_sizes(slit))
+    0.5
+    """
+    if isinstance(sizes, PoreSizes):
+        radius, filled = sizes.radius.flip(0), sizes.fraction.flip(0).cumsum(0)
+    elif isinstance(sizes, Intrusion | CapillaryCurve):
+        radius, filled = sizes.radius, sizes.saturation
+    else:
+        raise InputError("cut_and_rejoin needs the result of tp.pore_sizes, tp.intrusion or tp.read_capillary_curve")
+    if porosity is None:
+        if isinstance(sizes, CapillaryCurve):
+            raise InputError("a laboratory's curve does not hold the porosity: give porosity=")
+        porosity = sizes.porosity
+    # Both tubes of a pair are at least r wide with probability filled(r)².
+    pairs = np.diff(filled.cpu().numpy() ** 2, prepend=0)
+    return check_porosity(porosity) ** _positive(exponent, "exponent") / 8 * float(pairs @ radius.cpu().numpy() ** 2)
+
+
+def effective_medium(network: Network, axis: int = 0) -> float:
+    """The permeability of a network whose throats all have Kirkpatrick's effective conductance.
+
+    That conductance gₘ solves ⟨(g − gₘ) / (g + (z/2 − 1) gₘ)⟩ = 0 over the inner throats, at the mean coordination z.
+    Under a uniform gradient, K = gₘ Σ Δx² / V. The estimate ignores every correlation between neighbouring throats.
+
+    References
+    ----------
+    Koplik, Lin and Vermette, "Conductivity and permeability from microgeometry" (1984).
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> streets = np.zeros((64, 64), bool)
+    >>> streets[3::8] = streets[:, 3::8] = True
+    >>> network = tp.extract_network(streets, method="skeleton", node_resistance=False)
+    >>> round(effective_medium(network), 3)
+    0.011
+    """
+    if not isinstance(network, Network):
+        raise InputError("effective_medium needs a Network: call tp.extract_network on the medium first")
+    axis, network = check_axis(axis, network.ndim), network.to("cpu")
+    boundary, coordination = network.boundary, network.coordination
+    conductance = network.hydraulic_conductance.detach()[~boundary[network.throats].any(1)].numpy()
+    if len(conductance) == 0:
+        raise InputError("the network has no inner throats to average: use a larger sample, or tp.permeability")
+    others = float(coordination[~boundary & (coordination > 0)].double().mean()) / 2 - 1
+    conducting = conductance[conductance > 0]
+    if others <= 0 or len(conducting) * (1 + others) <= len(conductance):  # below the theory's percolation threshold
+        return 0.0
+
+    def excess(log: float) -> float:
+        return float(np.mean((conductance - math.exp(log)) / (conductance + others * math.exp(log))))
+
+    effective = math.exp(brentq(excess, math.log(conducting.min()) - 40, math.log(conducting.max()) + 1))
+    spans = network.positions.detach()[network.throats, axis].diff(dim=1)
+    return effective * float(spans.square().sum()) / (math.prod(network.size) * network.sample_fraction)
+
+
+def _positive(value: float, name: str) -> float:
+    if not 0 < value < math.inf:
+        raise InputError(f"{name} must be positive and finite, not {value!r}")
+    return float(value)
