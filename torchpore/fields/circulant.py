@@ -1,0 +1,180 @@
+"""Gaussian fields by the fast Fourier transform."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from scipy.fft import next_fast_len
+
+from torchpore.core.limits import require_memory
+from torchpore.fields.covariance import Covariance
+from torchpore.fields.threshold import has_values
+
+TOLERANCE = 2e-3
+"""A correlation below this is treated as none."""
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """A covariance on a periodic grid, as the amplitude of each Fourier mode.
+
+    ``amplitudes`` holds the last axis up to the Nyquist wavenumber; where the covariance is ``even`` in each
+    axis, it holds every axis so. ``misfit`` is the largest error in correlation that negative modes caused.
+    """
+
+    sizes: tuple[int, ...]
+    amplitudes: torch.Tensor
+    even: bool
+    misfit: float
+
+    def half_spectrum(self, dtype: torch.dtype) -> torch.Tensor:
+        """The amplitudes in the layout of ``rfftn``."""
+        amplitudes = self.amplitudes.to(dtype)
+        for axis in reversed(range(len(self.sizes) - 1) if self.even else ()):
+            amplitudes = amplitudes.index_select(axis, wrapped(self.sizes[axis], amplitudes.device).abs())
+        return amplitudes
+
+
+def embed(
+    covariance: Covariance, shape: Sequence[int], steps: Sequence[float], *, periodic: bool, centred: bool = False
+) -> Embedding:
+    """The covariance on the grid itself if ``periodic``, or on one padded until no lag in the grid wraps round.
+
+    Negative modes are set to zero, and the power that this adds is taken from their neighbours. ``centred`` also
+    hands the power of the field's mean to the longest waves: a threshold at an exact porosity ignores the mean,
+    and the medium in a small box would come out too fine.
+    """
+    if periodic:
+        return _embed(covariance, tuple(shape), steps, shape, centred)
+    reach = [lag / step for lag, step in zip(covariance.reach(len(shape), TOLERANCE), steps, strict=True)]
+    for growth in (1, 1.5, 2.25, 3.5):
+        wanted = [
+            max(size + min(lag, size), min(2 * lag, 2 * size * growth)) for size, lag in zip(shape, reach, strict=True)
+        ]
+        sizes = tuple(2 * next_fast_len(math.ceil(size / 2), real=True) for size in wanted)
+        embedding = _embed(covariance, sizes, steps, shape, centred)
+        contained = all(size >= 2 * lag for size, lag in zip(sizes, reach, strict=True))
+        if embedding.misfit <= 2 * TOLERANCE or contained or math.prod(sizes) > 2**24:
+            break
+    return embedding
+
+
+def synthesise(
+    embedding: Embedding, shape: Sequence[int], generator: torch.Generator, *, fixed: bool, dtype: torch.dtype
+) -> torch.Tensor:
+    """One realisation, cropped to ``shape``. With ``fixed`` amplitudes only the phases are random."""
+    sizes, amplitudes = embedding.sizes, embedding.half_spectrum(dtype)
+    # Drawn in single precision on the CPU, so that a seed means one field in every precision and on every device.
+    noise = torch.randn(amplitudes.shape, generator=generator, dtype=torch.complex64).to(dtype.to_complex())
+    leading = list(range(len(sizes) - 1))
+    for index in {0, sizes[-1] // 2} if sizes[-1] % 2 == 0 else {0}:  # these planes hold their own mirror images
+        plane = noise.select(-1, index)
+        mirror = plane.flip(leading).roll([1] * len(leading), leading) if leading else plane
+        plane.copy_((plane + mirror.conj()) * math.sqrt(0.5))
+    noise = (noise.sgn_() if fixed else noise).to(amplitudes.device)
+    if amplitudes.requires_grad:
+        noise = noise * amplitudes
+    else:
+        torch.view_as_real(noise).mul_(amplitudes.unsqueeze(-1))
+    return inverse_transform(noise, sizes, shape)
+
+
+def inverse_transform(spectrum: torch.Tensor, sizes: Sequence[int], shape: Sequence[int]) -> torch.Tensor:
+    """The first ``shape`` cells of the unitary ``irfftn``, in pieces that stay in cache; padding is never computed."""
+    if len(sizes) == 1:
+        return torch.fft.irfft(spectrum, n=sizes[0], norm="ortho").narrow(0, 0, shape[0])
+    piece = 2**18 if spectrum.device.type == "cpu" else 2**25
+    rows = max(1, piece * len(spectrum) // spectrum.numel())
+    columns = [
+        torch.fft.ifft(part, dim=0, norm="ortho").narrow(0, 0, shape[0]).split(rows)
+        for part in spectrum.flatten(1).split(max(1, piece // sizes[0]), 1)
+    ]
+    slabs = []
+    for parts in zip(*columns, strict=True):
+        slab = torch.cat(parts, 1).view(-1, *spectrum.shape[1:])
+        if len(sizes) == 3:
+            slab = torch.fft.ifft(slab, dim=1, norm="ortho").narrow(1, 0, shape[1])
+        slabs.append(torch.fft.irfft(slab, n=sizes[-1], norm="ortho").narrow(-1, 0, shape[-1]))
+    return torch.cat(slabs)
+
+
+def wrapped(size: int, device: torch.device) -> torch.Tensor:
+    """The signed lag or wavenumber of each cell of a periodic axis."""
+    index = torch.arange(size, device=device)
+    return torch.where(2 * index > size, index - size, index)
+
+
+def square_root(power: torch.Tensor) -> torch.Tensor:
+    """The root of a spectrum, with modes that are negative or lost in rounding set to zero and without a gradient."""
+    alive = power > 1e-13 * power.detach().max()
+    return torch.where(alive, power, 1).sqrt() * alive
+
+
+def _embed(
+    covariance: Covariance, sizes: tuple[int, ...], steps: Sequence[float], shape: Sequence[int], centred: bool
+) -> Embedding:
+    device, even = covariance.log_length.device, covariance.angles is None
+    require_memory(
+        math.prod(sizes) * (20 if even else 56),
+        f"a Fourier field on {'×'.join(map(str, sizes))} voxels",
+        "use a smaller shape, or method='turning-bands', which works block by block",
+        device=device,
+    )
+    indices = [torch.arange(size // 2 + 1, device=device) if even else wrapped(size, device) for size in sizes]
+    values = covariance.on_grid(indices, steps)
+    power = _transform(values, sizes) if even else torch.fft.rfftn(values).real
+    if not has_values(power):
+        return Embedding(sizes, square_root(power), even, 0.0)
+    # Each stored mode stands for at most 2^d, so this bounds the share of the variance that is negative.
+    negative = -float(power.detach().clamp_max(0).sum()) * 2 ** len(sizes) / math.prod(sizes)
+    offset = float(power.detach().flatten()[0]) / math.prod(sizes) if centred else 0.0
+    variance, misfit = float(covariance.variance.detach()), 0.0
+    if max(negative, offset) > 0.1 * TOLERANCE * variance:
+        power = _without_negatives(power, sizes, steps, even, centred)
+        met = _transform(power.detach(), sizes) / math.prod(sizes) if even else torch.fft.irfftn(power.detach(), sizes)
+        errors = met - values.detach()
+        for axis, (index, size) in enumerate(zip(indices, shape, strict=True)):
+            errors = errors.index_select(axis, (index.abs() < size).nonzero()[:, 0])
+        misfit = float(errors.abs().max()) / variance
+    return Embedding(sizes, square_root(power), even, misfit)
+
+
+def _transform(values: torch.Tensor, sizes: Sequence[int]) -> torch.Tensor:
+    """The Fourier transform of a function that is even in each axis, from and to the half of each axis."""
+    for size in sizes:  # each pass takes the first axis and leaves it last
+        half = size // 2 + 1
+        if size <= 1024:
+            index = torch.arange(half, dtype=torch.float64, device=values.device)
+            copies = 1 + (2 * index % size != 0)
+            cosines = torch.cos(2 * math.pi / size * (index.outer(index) % size)) * copies.unsqueeze(1)
+            values = (values.reshape(half, -1).T @ cosines).view(*values.shape[1:], half)
+        else:
+            values = torch.fft.hfft(values.movedim(0, -1), n=size).narrow(-1, 0, half)
+    return values
+
+
+def _without_negatives(
+    power: torch.Tensor, sizes: Sequence[int], steps: Sequence[float], even: bool, centred: bool
+) -> torch.Tensor:
+    """A non-negative spectrum with the same variance, and as nearly as possible the same in each band of wavenumber.
+
+    Power at long wavelengths, where a small box makes modes negative, is then not traded for power at short ones.
+    """
+    squares, copies = power.new_zeros(()), power.new_ones(())
+    for axis, (size, step) in enumerate(zip(sizes, steps, strict=True)):
+        index = wrapped(size, power.device).narrow(0, 0, power.shape[axis])
+        halved = even or axis == len(sizes) - 1
+        squares = squares.unsqueeze(-1) + (index.double() / (size * step)).square()
+        copies = copies.unsqueeze(-1) * (1 + halved * (2 * index % size != 0))
+    longest = max(size * step for size, step in zip(sizes, steps, strict=True))
+    band = (squares * (2 * longest**2)).log1p().mul(1.5).long().flatten()
+    signed, kept = (
+        power.new_zeros(int(band.max()) + 1).scatter_add(0, band, (x * copies).flatten())
+        for x in (power, power.clamp_min(0))
+    )
+    cumulative = signed.cumsum(0).clamp_min(0).cummax(0).values.minimum(signed.sum())
+    if centred:
+        cumulative = cumulative * (kept * (torch.arange(len(kept), device=kept.device) > 0)).cumsum(0).gt(0)
+    factors = cumulative.diff(prepend=cumulative.new_zeros(1)) / kept.clamp_min(1e-30 * signed.sum().detach())
+    return power.clamp_min(0) * factors.take(band).view(power.shape)

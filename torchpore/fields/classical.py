@@ -1,0 +1,73 @@
+"""The classical reconstruction: invert the correlation lag by lag, and synthesise it by FFT."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import torch
+
+from torchpore.core.arguments import check_choice
+from torchpore.core.correlation import Correlation
+from torchpore.core.errors import InputError
+from torchpore.core.medium import Medium
+from torchpore.core.seeds import Seed, torch_generator
+from torchpore.core.units import Length, Spacing
+from torchpore.fields.circulant import embed, synthesise
+from torchpore.fields.covariance_models import TabulatedCovariance
+from torchpore.fields.grid import field_device, prepare
+from torchpore.fields.indicator import gaussian_correlation, lowest_correlation
+from torchpore.fields.targets import as_autocorrelation
+from torchpore.fields.threshold import threshold
+
+
+def classical_reconstruction(
+    correlation: Correlation,
+    shape: Sequence[int],
+    *,
+    spacing: Spacing = None,
+    cutoff: Length | None = None,
+    porosity: float | None = None,
+    seed: Seed = None,
+    amplitudes: str = "fixed",
+    softness: float = 0.0,
+    device: torch.device | str | None = None,
+) -> Medium:
+    """A periodic medium straight from a measured autocorrelation, with no fit.
+
+    A measured curve is rarely a valid covariance, so the medium misses it by a few hundredths; `fit` does better.
+
+    Parameters
+    ----------
+    correlation : Correlation
+        R_Z, with its porosity.
+    shape : two or three ints
+    spacing : length or sequence of lengths, optional
+        The sampling step (n pixels of the image, in Liang's thesis). By default the table's first lag.
+    cutoff : length, optional
+        The correlation is taken as zero beyond it (ζ steps). By default the table's last lag.
+    porosity : float, optional
+        In place of the table's.
+    seed : int or torch.Generator, optional
+    amplitudes : {"fixed", "gaussian"}
+        Random phases only, or Gaussian amplitudes too.
+    softness : float
+        As in `threshold`.
+    device : optional
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.classical_reconstruction(tp.berea_correlation("320220"), (40, 40, 40), cutoff="156um", seed=0)
+    Medium(shape=40×40×40, porosity=0.2214, spacing=13 µm, periodic=True)
+    """
+    table, porosity = as_autocorrelation(correlation, porosity)
+    fixed = check_choice(amplitudes, ("fixed", "gaussian"), name="amplitudes") == "fixed"
+    if table.unit == "voxel" and isinstance(spacing, str):
+        raise InputError("this correlation is in voxel units: give spacing as a number of its voxels")
+    gaussian = gaussian_correlation(table.values.clamp_min(lowest_correlation(porosity)), porosity=porosity)
+    model = TabulatedCovariance(Correlation(table.lags, gaussian, unit=table.unit), cutoff=cutoff).requires_grad_(False)
+    _, shape, steps = prepare(model, shape, float(table.lags[1]) if spacing is None else spacing, torch.float32)
+    embedding = embed(model, shape, steps, periodic=True)
+    embedding = replace(embedding, amplitudes=embedding.amplitudes.to(field_device(model, device)))
+    field = synthesise(embedding, shape, torch_generator(seed), fixed=fixed, dtype=torch.float32)
+    lengths = steps if table.unit == "m" else None
+    return threshold(field, porosity=porosity, softness=softness, spacing=lengths, periodic=True)

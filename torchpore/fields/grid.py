@@ -1,0 +1,51 @@
+"""The checks that every generator makes of its covariance and its grid."""
+
+import operator
+import warnings
+from collections.abc import Sequence
+
+import torch
+
+from torchpore.core.arguments import check_device, check_shape
+from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.units import Spacing, parse_spacing
+from torchpore.fields.covariance import Covariance
+from torchpore.fields.covariance_models import CovarianceLike, as_covariance
+
+
+def prepare(
+    covariance: CovarianceLike, shape: Sequence[int], spacing: Spacing, dtype: torch.dtype
+) -> tuple[Covariance, tuple[int, ...], tuple[float, ...]]:
+    """The covariance as a model, the shape, and the size of a voxel along each axis."""
+    shape = check_shape(shape)
+    steps = parse_spacing(spacing, len(shape)) or (1.0,) * len(shape)
+    model = as_covariance(covariance, min(steps))
+    if model.metric and spacing is None:
+        raise InputError("this covariance has its lengths in metres, so the field needs spacing=, such as '5um'")
+    if len(model.log_length) == 2 and len(shape) == 3:
+        raise InputError("this covariance has two lengths and the field has three axes: give one length, or three")
+    if dtype not in (torch.float32, torch.float64):
+        raise InputError(f"dtype must be torch.float32 or torch.float64, not {dtype}")
+    return model, shape, steps
+
+
+def check_count(count: int, name: str) -> int:
+    """A positive integer."""
+    try:
+        if operator.index(count) > 0:
+            return int(count)
+    except TypeError:
+        pass
+    raise InputError(f"{name} must be a positive integer, not {count!r}")
+
+
+def field_device(covariance: Covariance, device: torch.device | str | None) -> torch.device:
+    """The device asked for, or else the covariance's."""
+    return covariance.log_length.device if device is None else check_device(device)
+
+
+def warn_of_misfit(misfit: float, advice: str) -> None:
+    """Say so when a generator cannot follow the correlation."""
+    if misfit > 0.02:
+        message = f"the field misses its correlation by up to {misfit:.2f}: {advice}"
+        warnings.warn(message, TorchporeWarning, stacklevel=3)

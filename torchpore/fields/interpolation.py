@@ -1,0 +1,25 @@
+"""Smooth, differentiable look-up in a table."""
+
+import torch
+
+
+def interpolate(x: torch.Tensor, nodes: torch.Tensor, values: torch.Tensor) -> torch.Tensor:
+    """Cubic Hermite interpolation with slopes from parabolas through neighbours; constant beyond the ends."""
+    widths = nodes.diff()
+    secants = values.diff() / widths
+    count = len(secants)
+    if count == 1:
+        left = right = secants
+    else:
+        before, after = secants.narrow(0, 0, count - 1), secants.narrow(0, 1, count - 1)
+        share = widths.narrow(0, 0, count - 1) / (widths.narrow(0, 0, count - 1) + widths.narrow(0, 1, count - 1))
+        inner = torch.lerp(before, after, share)
+        left = torch.cat([2 * secants.narrow(0, 0, 1) - inner.narrow(0, 0, 1), inner])
+        right = torch.cat([inner, 2 * secants.narrow(0, count - 1, 1) - inner.narrow(0, count - 2, 1)])
+    flat = x.reshape(-1).clamp(nodes.select(0, 0), nodes.select(0, count))
+    cell = (torch.searchsorted(nodes, flat.detach(), right=True) - 1).clamp(0, count - 1)
+    offset = flat - nodes.index_select(0, cell)
+    result = ((left + right - 2 * secants) / widths**2).index_select(0, cell)
+    for coefficient in ((3 * secants - 2 * left - right) / widths, left, values):
+        result = torch.addcmul(coefficient.index_select(0, cell), result, offset)
+    return result.view(x.shape)

@@ -1,0 +1,121 @@
+"""A covariance with a free, non-negative radial spectrum, and its fit to a curve."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from scipy.optimize import nnls
+
+from torchpore.core.errors import InputError
+from torchpore.fields.covariance import Covariance
+from torchpore.fields.interpolation import interpolate
+
+_FINEST = 0.6
+"""The width of the narrowest bell, in pixels: at one pixel it has all but died out."""
+_CYCLES = 16.0
+"""The most radians that a shell swings through before its envelope falls to 1/e."""
+
+
+class SpectralCovariance(Covariance):
+    """A mixture of bells exp(−r²/s²) and shells sinc(kr) exp(−r²/s²), with learnable weights ``softmax(logits)``.
+
+    Each term has a non-negative spectrum in three dimensions, so every mixture is a valid covariance.
+
+    Parameters
+    ----------
+    extent : float
+        The width s of the widest term, in pixels.
+    length : float, or one for each axis
+        The size of a pixel.
+    """
+
+    def __init__(self, extent: float, length: float | Sequence[float] = 1.0) -> None:
+        super().__init__(length)
+        if not 1 <= extent <= 1e6:
+            raise InputError(f"extent must lie between 1 and 1e6 pixels, not {extent}")
+        self.extent = float(extent)
+        self.log_variance.requires_grad_(False)
+        bells = np.geomspace(_FINEST, extent, math.ceil(3 * math.log2(extent / _FINEST)) + 1).tolist()
+        terms, wavenumber = [(0.0, width) for width in bells], 2 / extent
+        while wavenumber < math.pi:
+            terms.append((wavenumber, min(extent, _CYCLES / wavenumber)))
+            wavenumber += 1.5 / terms[-1][1]
+        self.terms = terms
+        """The wavenumber k and the width s of each term."""
+        self.logits = torch.nn.Parameter(torch.zeros(len(terms), dtype=torch.float64))
+        self.start_from(extent / 8)
+
+    def start_from(self, length: float) -> None:
+        """Set the weights to a broad mixture of bells about ``length`` pixels wide."""
+        logits = [max(-(math.log(width / length) ** 2), -9) if k == 0 else -9 for k, width in self.terms]
+        with torch.no_grad():
+            self.logits.copy_(torch.tensor(logits))
+
+    def basis(self, distance: torch.Tensor) -> torch.Tensor:
+        """Each term at each distance, shaped (n, terms)."""
+        wavenumbers, widths = torch.tensor(self.terms, dtype=torch.float64).to(distance.device).unbind(1)
+        scaled = (distance.unsqueeze(1) / widths).clamp_max(12)
+        return torch.sinc(distance.outer(wavenumbers) / math.pi) * torch.exp(-scaled.square())
+
+    def profile(self, distance: torch.Tensor) -> torch.Tensor:
+        """The correlation at distances in pixels."""
+        last = math.asinh(5 * self.extent)
+        nodes = torch.linspace(0, last, math.ceil(200 * last), dtype=torch.float64, device=distance.device).sinh()
+        return interpolate(distance, nodes, self.basis(nodes) @ self.logits.double().softmax(0))
+
+
+class SpectrumFit:
+    """Gauss–Newton steps that bring ``transform(covariance.profile(lags))`` to ``target``.
+
+    The curve is linear in the weights, so each step is a non-negative least-squares problem.
+
+    Parameters
+    ----------
+    covariance : SpectralCovariance
+        Changed in place.
+    lags, target, weights : (n,) float64 tensors on the CPU
+        Positive lags in pixels, the curve to reach, and the weight of each squared error.
+    transform, inverse : functions of a tensor
+        From the Gaussian field's correlation to the target's, and back.
+    """
+
+    def __init__(
+        self,
+        covariance: SpectralCovariance,
+        lags: torch.Tensor,
+        target: torch.Tensor,
+        weights: torch.Tensor,
+        transform: Callable[[torch.Tensor], torch.Tensor],
+        inverse: Callable[[torch.Tensor], torch.Tensor],
+    ) -> None:
+        self.covariance, self.target, self.weights, self.transform = covariance, target, weights, transform
+        self.basis = covariance.basis(lags)
+        self.gaussian = inverse(target).clamp(-0.9, 1 - 1e-9)
+        self.loss = math.inf
+        # Where the curve leaves a choice, bells are preferred: shells would ring between and beyond the lags.
+        self.ridge = torch.tensor([1e-4 if k == 0 else 1e-2 for k, _ in covariance.terms], dtype=torch.float64).diag()
+
+    def step(self) -> bool:
+        """Take one step; False, and nothing changed, when it would no longer help."""
+        with torch.enable_grad():
+            point = self.gaussian.clone().requires_grad_()
+            value = self.transform(point)
+            (slope,) = torch.autograd.grad(value.sum(), point)
+        root = self.weights.sqrt()
+        # With weights that add up to 1, the linearised residual is a homogeneous function of them. Any scale
+        # can then be fixed by one more row, and the result normalised exactly.
+        residuals = slope.unsqueeze(1) * self.basis + (value.detach() - slope * self.gaussian - self.target).unsqueeze(
+            1
+        )
+        matrix = torch.cat([root.unsqueeze(1) * residuals, self.ridge, self.ridge.new_ones(1, len(self.ridge))])
+        mixture = torch.from_numpy(nnls(matrix.numpy(), np.eye(1, len(matrix), len(matrix) - 1)[0], maxiter=10000)[0])
+        mixture = mixture / mixture.sum()
+        gaussian = self.basis @ mixture
+        loss = float((self.weights * (self.transform(gaussian) - self.target).square()).sum() / self.weights.sum())
+        if loss > 0.999 * self.loss:
+            return False
+        self.gaussian, self.loss = gaussian, loss
+        with torch.no_grad():  # the floor keeps every term within reach of a later fit by gradient
+            self.covariance.logits.copy_((mixture + 1e-4 * float(1 - gaussian.max()) / len(mixture)).log())
+        return True

@@ -1,0 +1,199 @@
+"""Gaussian fields as sums of one-dimensional fields on lines through the origin."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import torch
+from scipy.fft import next_fast_len
+
+from torchpore.core.arguments import as_tensor, check_shape
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.seeds import Seed, torch_generator
+from torchpore.core.units import Spacing
+from torchpore.fields.circulant import TOLERANCE, square_root
+from torchpore.fields.covariance import Covariance
+from torchpore.fields.covariance_models import CovarianceLike
+from torchpore.fields.grid import check_count, field_device, prepare, warn_of_misfit
+from torchpore.fields.threshold import has_values
+
+_BANDS = 16
+"""Bands to a voxel along each line."""
+_GROUP = 16
+"""Lines that are added up in one pass."""
+_TILE = (256, 256, 32)
+
+
+class TurningBands:
+    """One realisation of a Gaussian field that can be read anywhere in a box, without ever being stored whole.
+
+    Each line carries a field with covariance d(r C)/dr, and a point takes the sum of the values at its
+    projections. A 2-D shape is a plane of the 3-D field. Gradients reach the covariance's parameters.
+
+    Parameters
+    ----------
+    covariance : Covariance, Correlation or function of distance
+    shape : two or three ints
+        The whole box, which may be far larger than memory.
+    spacing : length or sequence of lengths, optional
+        Detail is resolved down to a sixteenth of it.
+    seed : int or torch.Generator, optional
+    lines : int
+        They are spread evenly over the sphere and turned at random. Too few leave streaks.
+    dtype, device : optional
+
+    References
+    ----------
+    Mantoglou and Wilson (1982), "The turning bands method for simulation of random fields using line generation
+    by a spectral method".
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> field = tp.TurningBands(tp.ExponentialCovariance(5), (100, 100, 100), seed=0)
+    >>> block = field.block((50, 0, 90), (4, 4, 4))
+    >>> bool((block[1, 2, 3] - field.at([51, 2, 93])).abs() < 1e-5)
+    True
+    """
+
+    def __init__(
+        self,
+        covariance: CovarianceLike,
+        shape: Sequence[int],
+        *,
+        spacing: Spacing = None,
+        seed: Seed = None,
+        lines: int = 512,
+        dtype: torch.dtype = torch.float32,
+        device: torch.device | str | None = None,
+    ) -> None:
+        model, self.shape, self.steps = prepare(covariance, shape, spacing, dtype)
+        lines, generator = check_count(lines, "lines"), torch_generator(seed)
+        device = field_device(model, device)
+        directions, rates, weights = _lines(model, self.steps, _directions(lines, generator))
+        span = _BANDS * math.hypot(*self.shape) + 8
+        reach = _BANDS * max(
+            lag / step for lag, step in zip(model.reach(len(shape), TOLERANCE), self.steps, strict=True)
+        )
+        half = next_fast_len(math.ceil(max((span + min(reach, span)) / 2, min(reach, 16 * span))), real=True)
+        require_memory(12 * lines * span, f"turning bands on {lines} lines", "use fewer lines", device=device)
+        values, misfit = [], 0.0
+        for rate, weight in zip(rates.split(_GROUP), weights.split(_GROUP), strict=True):
+            power = _line_spectra(model, rate.narrow(0, 0, 1) if _is_round(model, self.steps) else rate, half)
+            if has_values(power):
+                misfit += float(power.detach().clamp_max(0).sum() / power.detach().sum()) * -len(rate) / lines
+            amplitudes = (square_root(power) * (weight * model.variance / lines).sqrt().unsqueeze(1)).to(device, dtype)
+            noise = torch.randn(len(rate), 2 * half, generator=generator).to(device, dtype)
+            values.append(torch.fft.irfft(torch.fft.rfft(noise) * amplitudes).narrow(1, 0, int(span)).clone())
+        warn_of_misfit(misfit, "the covariance is not valid in three dimensions, or far longer than the box")
+        self._values = torch.cat(values)
+        self._directions = (_BANDS * directions.narrow(1, 0, len(shape))).to(device)
+        corner = sum(d.clamp_max(0) * size for d, size in zip(self._directions.unbind(1), self.shape, strict=True))
+        self._origins = 3 - corner.floor().long()  # type: ignore[union-attr]
+
+    def at(self, points: Any) -> torch.Tensor:
+        """The field at points shaped (..., ndim), in the unit of the spacing; voxel ``i`` lies at ``i * spacing``."""
+        cells = as_tensor(points).to(self._directions)
+        if cells.shape[-1:] != (len(self.shape),):
+            raise InputError(f"points must be shaped (..., {len(self.shape)}), not {tuple(cells.shape)}")
+        cells = cells / cells.new_tensor(self.steps)
+        if has_values(cells) and not bool(((cells > -1e-6) & (cells < cells.new_tensor(self.shape) + 1e-6)).all()):
+            sides = " × ".join(f"{size * step:g}" for size, step in zip(self.shape, self.steps, strict=True))
+            raise InputError(f"points must lie in the box from the origin to {sides}: shift them, or enlarge shape")
+        sums = []
+        for part in cells.reshape(-1, len(self.shape)).split(max(1, 2**18 // len(self._values))):
+            bands = sum(self._bands(axis, column) for axis, column in enumerate(part.unbind(1)))
+            sums.append(self._values.gather(1, bands + self._origins.unsqueeze(1)).sum(0))
+        return torch.cat(sums).view(cells.shape[:-1])
+
+    def block(self, start: Sequence[int], shape: Sequence[int]) -> torch.Tensor:
+        """The voxels from ``start`` on. A voxel has the same value in every block that holds it."""
+        shape = check_shape(shape, ndims=(len(self.shape),))
+        if len(start) != len(shape) or any(
+            not 0 <= a <= n - b for a, b, n in zip(start, shape, self.shape, strict=True)
+        ):
+            raise InputError(f"a block of {shape} voxels from {tuple(start)} does not lie in the box of {self.shape}")
+        size = math.prod(shape) * self._values.element_size()
+        require_memory(size, f"a block of {shape} voxels", "read smaller blocks", device=self._values.device)
+        field = self._values.new_empty(shape)
+        edges = _TILE if len(shape) == 3 else (2048, _TILE[-1])
+        for corner in itertools.product(*(range(0, size, edge) for size, edge in zip(shape, edges, strict=True))):
+            tile = field
+            for axis, (first, edge) in enumerate(zip(corner, edges, strict=True)):
+                tile = tile.narrow(axis, first, min(edge, shape[axis] - first))
+            tile.copy_(self._tile([a + b for a, b in zip(start, corner, strict=True)], tile.shape))
+        return field
+
+    def slabs(self, thickness: int | None = None) -> Iterator[torch.Tensor]:
+        """The whole box in blocks of ``thickness`` slices along axis 0; by default about 256 MB each."""
+        thickness = check_count(thickness or max(1, 2**26 // math.prod(self.shape[1:])), "thickness")
+        for first in range(0, self.shape[0], thickness):
+            start = (first,) + (0,) * (len(self.shape) - 1)
+            yield self.block(start, (min(thickness, self.shape[0] - first), *self.shape[1:]))
+
+    def _bands(self, axis: int, cells: torch.Tensor) -> torch.Tensor:
+        """How many bands of each line lie between the origin and these places on an axis."""
+        return self._directions.select(1, axis).outer(cells).round().long()
+
+    def _tile(self, start: Sequence[int], shape: Sequence[int]) -> torch.Tensor:
+        # Rounding axis by axis makes a row of voxels one of few shifted copies of a line. Those copies
+        # go in a table, and a sum over lines is then a sum of table rows, for which torch has a fast kernel.
+        device = self._values.device
+        *leading, last = (
+            self._bands(axis, torch.arange(first, first + size, dtype=torch.float64, device=device))
+            for axis, (first, size) in enumerate(zip(start, shape, strict=True))
+        )
+        lowest = [bands.amin(1, keepdim=True) for bands in leading]
+        height = int(_BANDS * math.hypot(*shape[:-1])) + 3
+        starts = last + self._origins.unsqueeze(1) + sum(lowest)
+        shifts = torch.arange(height, device=device).unsqueeze(1)
+        total = self._values.new_zeros(math.prod(shape[:-1]), shape[-1])
+        for first in range(0, len(last), _GROUP):
+            count = min(_GROUP, len(last) - first)
+            rows = height * torch.arange(count, dtype=torch.int32, device=device)
+            for bands, low in zip(leading, lowest, strict=True):
+                rows = rows.unsqueeze(-2) + (bands - low).narrow(0, first, count).T.int()
+            picks = (starts.narrow(0, first, count).unsqueeze(1) + shifts).clamp_max_(self._values.shape[1] - 1)
+            table = self._values.narrow(0, first, count).gather(1, picks.flatten(1))
+            total += torch.nn.functional.embedding_bag(rows.reshape(-1, count), table.view(-1, shape[-1]), mode="sum")
+        return total.view(*shape)
+
+
+def _directions(count: int, generator: torch.Generator) -> torch.Tensor:
+    """A Fibonacci lattice on the half sphere, in a uniformly random frame."""
+    index = torch.arange(count, dtype=torch.float64)
+    height, angle = (index + 0.5) / count, index * math.pi * (3 - math.sqrt(5))
+    radius = (1 - height.square()).sqrt()
+    frame, triangle = torch.linalg.qr(torch.randn(3, 3, generator=generator, dtype=torch.float64))
+    return torch.stack([radius * angle.cos(), radius * angle.sin(), height], 1) @ (frame * triangle.diagonal().sign()).T
+
+
+def _lines(
+    covariance: Covariance, steps: Sequence[float], reduced: torch.Tensor
+) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    """For directions in reduced space: unit directions on the grid, reduced distances per voxel, and weights.
+
+    The directions on the grid index tables and so have no gradient. The weights are all 1, and their gradient
+    is that of the density of directions, which makes up for it.
+    """
+    matrix = covariance.reduction()
+    matrix = matrix * torch.tensor([*steps, min(steps)][:3], dtype=torch.float64).to(matrix.device)
+    directions = torch.nn.functional.normalize(reduced.to(matrix.device) @ matrix.detach(), dim=1)
+    rates = 1 / (directions @ matrix.inverse()).norm(dim=1)
+    density = rates**3 / matrix.det().abs()
+    return directions, rates, density / density.detach()
+
+
+def _is_round(covariance: Covariance, steps: Sequence[float]) -> bool:
+    """Whether all lines have one spectrum."""
+    return len(covariance.log_length) == 1 and len(set(steps)) == 1
+
+
+def _line_spectra(covariance: Covariance, rates: torch.Tensor, half: int) -> torch.Tensor:
+    """The spectra of d(r C)/dr, averaged over each band, on periodic lines of ``2 * half`` bands."""
+    edges = torch.arange(half + 1, dtype=torch.float64, device=rates.device) + 0.5
+    moments = edges * covariance.profile(rates.outer(edges / _BANDS))
+    line = torch.cat([torch.ones_like(rates).unsqueeze(1), moments.diff(dim=1)], 1)
+    return torch.fft.hfft(line, n=2 * half).narrow(1, 0, half + 1)

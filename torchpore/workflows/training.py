@@ -1,0 +1,180 @@
+"""Running a fit under Lightning, and fitting any model to a loss of the user's own."""
+
+import itertools
+import logging
+import math
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import torch
+
+from torchpore.core.errors import ConvergenceError, InputError
+from torchpore.core.medium import Medium
+from torchpore.core.progress import progress_bar
+from torchpore.core.seeds import Seed, spawn_seeds
+from torchpore.core.units import Spacing
+from torchpore.fields.grid import check_count
+from torchpore.fields.threshold import threshold
+from torchpore.io.atomic import PathLike
+from torchpore.models.base import Model
+from torchpore.statistics.correlation import autocorrelation
+from torchpore.workflows.board import Board
+
+Step = Callable[[int, Board], Mapping[str, float] | None]
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def run_steps(
+    step: Step, *, max_iterations: int, log_dir: PathLike | None = None, label: str = "fit"
+) -> list[dict[str, float]]:
+    """Call ``step(index, board)`` under a Lightning trainer until it returns None, and return its losses.
+
+    The step owns its model, device and optimiser. The trainer runs in this process whatever cluster it finds,
+    writes only under ``log_dir``, and leaves the process as it found it.
+    """
+    max_iterations = check_count(max_iterations, "max_iterations")
+    history: list[dict[str, float]] = []
+    with ExitStack() as stack:
+        board = stack.enter_context(Board(log_dir, label))
+        bar = stack.enter_context(progress_bar(label=label, total=max_iterations))
+        restore_signals = stack.enter_context(_isolated())
+        # Imported here because it takes seconds, and only a fit needs it.
+        from lightning.pytorch import LightningModule, Trainer
+        from lightning.pytorch.plugins.environments import LightningEnvironment
+
+        class Steps(LightningModule):
+            def __init__(self) -> None:
+                super().__init__()
+                self.automatic_optimization = False
+
+            def configure_optimizers(self) -> None:
+                return None
+
+            def on_train_start(self) -> None:
+                restore_signals()  # Lightning's handler would turn SIGTERM into an exit with status 0
+
+            def training_step(self, index: int) -> None:
+                losses = step(index, board)
+                if losses is None:
+                    self.trainer.should_stop = True
+                    return
+                history.append({name: float(value) for name, value in losses.items()})
+                board.losses(history[-1], index)
+                bar.set_postfix(history[-1], refresh=False)
+                bar.update()
+
+        trainer = Trainer(
+            accelerator="cpu",
+            devices=1,
+            plugins=[LightningEnvironment()],
+            max_epochs=1,
+            barebones=True,
+        )
+        try:
+            trainer.fit(Steps(), itertools.islice(itertools.count(), max_iterations))
+        except SystemExit as stop:  # Lightning answers Ctrl-C by ending the interpreter
+            if isinstance(stop.__context__, KeyboardInterrupt):
+                raise stop.__context__ from None
+            raise
+    return history
+
+
+def fit_loss(
+    model: AnyModel,
+    loss: Callable[[Medium], torch.Tensor],
+    *,
+    shape: Sequence[int] = (48, 48, 48),
+    spacing: Spacing = None,
+    softness: float = 0.2,
+    max_iterations: int = 150,
+    learning_rate: float = 0.05,
+    seed: Seed = None,
+    log_dir: PathLike | None = None,
+) -> AnyModel:
+    """Lower ``loss(medium)`` over fresh samples of a model by Adam, in place.
+
+    The medium holds the hard threshold's zeros and ones as floats, with the soft threshold's gradient. The loss
+    therefore measures what `Model.sample` will give, and softness does not bias the fit.
+
+    Parameters
+    ----------
+    model : Model
+    loss : function
+        From a periodic medium to one number, by torch operations.
+    shape, spacing
+        Of each sample; a 2-D shape fits sections and is much faster.
+    softness : float
+        The width of the threshold's gradient, in standard deviations of the field.
+    max_iterations : int
+    learning_rate : float
+        At the start; it falls to zero along a cosine.
+    seed : int or torch.Generator, optional
+    log_dir : path, optional
+        Losses, correlation curves and slices go to TensorBoard there.
+    """
+    if not (softness > 0 and 0 < learning_rate < math.inf):
+        raise InputError(f"softness and learning_rate must be positive, not {softness} and {learning_rate}")
+    parameters = [parameter for parameter in model.parameters() if parameter.requires_grad]
+    if not parameters:
+        raise InputError("this model has no parameter that requires a gradient: call model.requires_grad_()")
+    seeds = spawn_seeds(seed, check_count(max_iterations, "max_iterations"))
+    # Adam's usual epsilon would stall a loss in SI units, such as a permeability's square.
+    optimiser = torch.optim.Adam(parameters, lr=learning_rate, betas=(0.8, 0.95), eps=1e-100)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max_iterations)
+
+    def step(index: int, board: Board) -> dict[str, float]:
+        soft = model.sample(shape, spacing=spacing, seed=seeds[index], softness=softness)
+        hard = threshold(soft.pore, porosity=model.porosity, spacing=soft.spacing, periodic=True)
+        value = loss(Medium(hard.pore + (soft.pore - soft.pore.detach()), soft.spacing, periodic=True))
+        if not isinstance(value, torch.Tensor) or value.numel() != 1 or not value.requires_grad:
+            raise InputError("loss must return one number computed from medium.pore by torch, without .item() or NumPy")
+        gradients = torch.autograd.grad(value.sum(), parameters, allow_unused=True, materialize_grads=True)
+        if not (value.isfinite() and all(gradient.isfinite().all() for gradient in gradients)):
+            raise ConvergenceError(f"the loss or its gradient is not finite at step {index}: check the loss function")
+        for parameter, gradient in zip(parameters, gradients, strict=True):
+            parameter.grad = gradient
+        optimiser.step()
+        optimiser.zero_grad()
+        schedule.step()
+        if board.active and (index % 25 == 0 or index == max_iterations - 1):
+            board.curves("autocorrelation", {"sample": autocorrelation(hard)}, index)
+            board.slices("sample", hard, index)
+        return {"loss": float(value.detach())}
+
+    run_steps(step, max_iterations=max_iterations, log_dir=log_dir, label="loss")
+    return model
+
+
+@contextmanager
+def _isolated() -> Iterator[Callable[[], None]]:
+    """Silence Lightning, and undo what it does to the process. Yields the function that restores signal handlers."""
+    from lightning.pytorch.utilities import rank_zero_only
+
+    main = threading.current_thread() is threading.main_thread()
+    handlers: dict[int, Any] = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if main}
+
+    def restore_signals() -> None:
+        for number, handler in handlers.items():
+            if handler is not None:
+                signal.signal(number, handler)
+
+    names = ("lightning.pytorch", "lightning.fabric")
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    environment, rank = dict(os.environ), rank_zero_only.rank
+    try:
+        for logger in levels:
+            logger.setLevel(logging.ERROR)
+        with warnings.catch_warnings(), torch.enable_grad():
+            warnings.filterwarnings("ignore", module=r"lightning")
+            yield restore_signals
+    finally:
+        restore_signals()
+        rank_zero_only.rank = rank
+        for logger, level in levels.items():
+            logger.setLevel(level)
+        os.environ.update({name: value for name, value in environment.items() if name not in os.environ})
