@@ -26,8 +26,8 @@ class Covariance(torch.nn.Module, abc.ABC):
         In the unit of the field's spacing: metres or text with a unit, or voxels if there is no spacing.
     variance : float
     angles : float or three floats, optional
-        Turns the principal axes, in degrees: from axis 0 towards axis 1; then, about the turned axes,
-        from axis 2 towards axis 0, and from axis 1 towards axis 2.
+        Turns the principal axes, in degrees: from grid axis 0 towards axis 1, then from 2 towards 0, then from
+        1 towards 2. This is the order that GSTools uses.
 
     Examples
     --------
@@ -91,7 +91,7 @@ class Covariance(torch.nn.Module, abc.ABC):
             logs = torch.cat([logs, logs.mean(0, keepdim=True)])
         frame = torch.eye(3, dtype=torch.float64, device=logs.device)
         turns = () if self.angles is None else self.angles.double().deg2rad().unbind()
-        for angle, (source, goal) in zip(turns, ((0, 1), (2, 0), (1, 2)), strict=False):
+        for angle, (source, goal) in reversed(list(zip(turns, ((0, 1), (2, 0), (1, 2)), strict=False))):
             rows = list(frame.unbind())
             rows[source], rows[goal] = (
                 angle.cos() * rows[source] + angle.sin() * rows[goal],
@@ -148,11 +148,7 @@ class MappedCovariance(Covariance):
 
 def log_parameter(value: float | Sequence[float], name: str) -> torch.nn.Parameter:
     """A positive quantity, stored as its logarithm."""
-    tensor = (
-        torch.tensor(value, dtype=torch.float64)
-        if isinstance(value, list)
-        else torch.tensor(float(value), dtype=torch.float64)
-    )  # type: ignore[arg-type]
+    tensor = torch.tensor(value if isinstance(value, list) else float(value), dtype=torch.float64)  # type: ignore[arg-type]
     if has_values(tensor) and not bool(((tensor > 0) & tensor.isfinite()).all()):
         raise InputError(f"{name} must be positive and finite, not {value!r}")
     return torch.nn.Parameter(tensor.log())

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -123,7 +124,8 @@ class TurningBands:
             tile = field
             for axis, (first, edge) in enumerate(zip(corner, edges, strict=True)):
                 tile = tile.narrow(axis, first, min(edge, shape[axis] - first))
-            tile.copy_(self._tile([a + b for a, b in zip(start, corner, strict=True)], tile.shape))
+            origin = [a + b for a, b in zip(start, corner, strict=True)]
+            tile.copy_(_Recomputed.apply(self._values, partial(self._tile, start=origin, shape=tile.shape)))
         return field
 
     def slabs(self, thickness: int | None = None) -> Iterator[torch.Tensor]:
@@ -137,7 +139,7 @@ class TurningBands:
         """How many bands of each line lie between the origin and these places on an axis."""
         return self._directions.select(1, axis).outer(cells).round().long()
 
-    def _tile(self, start: Sequence[int], shape: Sequence[int]) -> torch.Tensor:
+    def _tile(self, values: torch.Tensor, start: Sequence[int], shape: Sequence[int]) -> torch.Tensor:
         # Rounding axis by axis makes a row of voxels one of few shifted copies of a line. Those copies
         # go in a table, and a sum over lines is then a sum of table rows, for which torch has a fast kernel.
         device = self._values.device
@@ -156,9 +158,23 @@ class TurningBands:
             for bands, low in zip(leading, lowest, strict=True):
                 rows = rows.unsqueeze(-2) + (bands - low).narrow(0, first, count).T.int()
             picks = (starts.narrow(0, first, count).unsqueeze(1) + shifts).clamp_max_(self._values.shape[1] - 1)
-            table = self._values.narrow(0, first, count).gather(1, picks.flatten(1))
+            table = values.narrow(0, first, count).gather(1, picks.flatten(1))
             total += torch.nn.functional.embedding_bag(rows.reshape(-1, count), table.view(-1, shape[-1]), mode="sum")
         return total.view(*shape)
+
+
+class _Recomputed(torch.autograd.Function):
+    """A function that is run again for its gradient: its index tables are hundreds of times larger than its result."""
+
+    @staticmethod
+    def forward(ctx: Any, values: torch.Tensor, function: Callable[[torch.Tensor], torch.Tensor]) -> torch.Tensor:
+        ctx.save_for_backward(values)
+        ctx.function = function
+        return function(values.detach())
+
+    @staticmethod
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
+        return torch.autograd.functional.vjp(ctx.function, ctx.saved_tensors[0], gradient)[1], None
 
 
 def _directions(count: int, generator: torch.Generator) -> torch.Tensor:

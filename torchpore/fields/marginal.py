@@ -1,0 +1,184 @@
+"""Fields with any distribution of values, as monotone functions of a Gaussian field."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.special import ndtr
+
+from torchpore.core.arguments import as_tensor
+from torchpore.core.errors import InputError
+from torchpore.fields.interpolation import interpolate
+from torchpore.fields.threshold import has_values
+
+_EDGE, _CELLS = 8.0, 2**14
+_LEVELS = np.linspace(-_EDGE, _EDGE, _CELLS + 1)
+_MOST_TERMS = 1000
+
+
+class Marginal:
+    """The distribution of a field's values, and the map f = F⁻¹(Φ) that gives it to a standard Gaussian field.
+
+    The correlation of f(Y) is Σ c²ₘ R_Yᵐ, with cₘ the normalised Hermite coefficients of f.
+
+    Parameters
+    ----------
+    distribution : SciPy distribution, or array of measured values
+        See also `from_density` and `from_histogram`.
+
+    Attributes
+    ----------
+    mean, variance : float
+
+    References
+    ----------
+    Quiblier (1984), "A new three-dimensional modeling technique for studying porous media".
+
+    Examples
+    --------
+    >>> import scipy.stats, torchpore as tp
+    >>> uniform = tp.Marginal(scipy.stats.uniform())
+    >>> round(float(uniform.correlation(0.5)), 4)  # (6/π) asin(R/2)
+    0.4826
+    """
+
+    def __init__(self, distribution: Any) -> None:
+        table = np.asarray(_quantiles(distribution), dtype=float)
+        if table.shape != _LEVELS.shape or not np.isfinite(table).all():
+            raise InputError("the distribution has no finite quantiles: check its parameters")
+        self._table = torch.from_numpy(table)
+        self._discrete = bool((np.diff(table)[abs(_LEVELS[1:]) < 3] == 0).mean() > 0.5)
+        self._masses = np.exp(-(_LEVELS**2) / 2) / np.exp(-(_LEVELS**2) / 2).sum()
+        self.mean = float(self._masses @ table)
+        shares = self._masses * (table - self.mean) ** 2
+        self.variance = float(shares.sum())
+        if table[0] == table[-1]:
+            raise InputError("the distribution has only one value, so a field of it has no correlation")
+        if shares[abs(_LEVELS) > _EDGE - 1].sum() > 0.01 * self.variance:
+            raise InputError("the distribution's tails are too heavy for a variance, and so for a correlation")
+
+    @classmethod
+    def from_density(cls, density: Callable[[np.ndarray], Any], bounds: tuple[float, float]) -> "Marginal":
+        """From a density on an interval, which need not be normalised. It is called with a NumPy array."""
+        if not -math.inf < bounds[0] < bounds[1] < math.inf:
+            raise InputError(f"bounds must be two finite numbers in increasing order, not {bounds!r}")
+        edges = np.linspace(*bounds, 2**16 + 1)
+        return cls.from_histogram(np.broadcast_to(density((edges[1:] + edges[:-1]) / 2), 2**16), edges)
+
+    @classmethod
+    def from_histogram(cls, counts: Any, edges: Any) -> "Marginal":
+        """From the counts in bins and their edges, as ``numpy.histogram`` gives them; values are even within a bin."""
+        counts, edges = np.asarray(counts, dtype=float), np.asarray(edges, dtype=float)
+        if counts.ndim != 1 or edges.shape != (len(counts) + 1,) or not (np.diff(edges) > 0).all():
+            raise InputError("a histogram needs n counts and n + 1 increasing edges")
+        if not ((counts >= 0).all() and 0 < counts.sum() < math.inf):
+            raise InputError("counts and densities must be finite, nowhere negative and somewhere positive")
+        return cls(_Histogram(counts, edges))
+
+    def __call__(self, field: Any) -> torch.Tensor:
+        """The probability transform of a standard Gaussian field. Gradients pass through it."""
+        values = as_tensor(field)
+        values = values if values.is_floating_point() else values.double()
+        table, parts = self._table.to(values), []
+        slopes = table.diff()
+        for part in values.reshape(-1).split(2**18 if values.device.type == "cpu" else 2**26):
+            place = ((part + _EDGE) * (_CELLS / (2 * _EDGE))).clamp(0, _CELLS)
+            cell = place.detach().nan_to_num().floor().clamp_max(_CELLS - 1)
+            share = (place - cell).round() if self._discrete else place - cell
+            parts.append(table.index_select(0, cell.int()) + share * slopes.index_select(0, cell.int()))
+        return torch.cat(parts).view(values.shape)
+
+    @cached_property
+    def coefficients(self) -> torch.Tensor:
+        """c₁, c₂, …: their squares add up to 1 within 1e-7, or there are 1,000 of them."""
+        weighted = self._masses * (self._table.numpy() - self.mean) / math.sqrt(self.variance)
+        previous, polynomial, found, total = np.ones_like(_LEVELS), _LEVELS, [], 0.0
+        for order in range(1, _MOST_TERMS + 1):
+            found.append(float(weighted @ polynomial))
+            if (total := total + found[-1] ** 2) > 1 - 1e-7:
+                break
+            previous, polynomial = (
+                polynomial,
+                (_LEVELS * polynomial - math.sqrt(order) * previous) / math.sqrt(order + 1),
+            )
+        return torch.tensor(found, dtype=torch.float64)
+
+    @property
+    def lowest_correlation(self) -> float:
+        """No field with this distribution has a correlation below this."""
+        return float(self._tables[1][0])
+
+    def correlation(self, values: Any) -> torch.Tensor:
+        """The correlation of the transformed field, from that of the Gaussian one."""
+        gaussian = as_tensor(values).double()
+        return interpolate(gaussian, *(table.to(gaussian.device) for table in self._tables))
+
+    def gaussian_correlation(self, values: Any) -> torch.Tensor:
+        """The inverse of `correlation`, by Newton's method. Raises where the distribution cannot reach a value."""
+        target = as_tensor(values).double()
+        if has_values(target) and (lowest := float(target.detach().min())) < self.lowest_correlation - 1e-6:
+            raise InputError(
+                f"the correlation falls to {lowest:.3g}, but no field with this marginal goes below "
+                f"{self.lowest_correlation:.3g}: use a more symmetric marginal, or a correlation with a shallower dip"
+            )
+        return interpolate(target, *(table.to(target.device) for table in self._inverse_tables)).clamp(-1, 1)
+
+    def __repr__(self) -> str:
+        return f"Marginal(mean={self.mean:.4g}, variance={self.variance:.4g})"
+
+    @cached_property
+    def _series(self) -> np.polynomial.Polynomial:
+        squares = self.coefficients.numpy() ** 2
+        # What the truncated series lacks belongs to high orders, and matters only next to a correlation of ±1.
+        rest = np.zeros(2 * len(squares))
+        rest[-2:] = max(1 - squares.sum(), 0) / 2
+        terms = np.concatenate([[0], squares, rest])
+        return np.polynomial.Polynomial(terms / terms.sum())
+
+    @cached_property
+    def _tables(self) -> tuple[torch.Tensor, torch.Tensor]:
+        nodes = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 1025))
+        return torch.from_numpy(nodes), torch.from_numpy(np.maximum.accumulate(self._series(nodes)))
+
+    @cached_property
+    def _inverse_tables(self) -> tuple[torch.Tensor, torch.Tensor]:
+        nodes, values = (table.numpy() for table in self._tables)
+        side = np.sin(np.linspace(0, np.pi / 2, 513))
+        targets = np.concatenate([values[0] * side[:0:-1], side])
+        above = np.searchsorted(values, targets).clip(1, len(nodes) - 1)
+        roots, slope = np.interp(targets, values, nodes), self._series.deriv()
+        for _ in range(4):  # each root starts, and stays, between two nodes of the forward table
+            step = (self._series(roots) - targets) / np.maximum(slope(roots), 1e-12)
+            roots = (roots - step).clip(nodes[above - 1], nodes[above])
+        return torch.from_numpy(targets), torch.from_numpy(roots)
+
+
+class _Histogram:
+    def __init__(self, counts: np.ndarray, edges: np.ndarray) -> None:
+        self.cumulative, self.edges = np.concatenate([[0], counts.cumsum()]) / counts.sum(), edges
+
+    def ppf(self, probability: np.ndarray) -> np.ndarray:
+        return np.interp(probability, self.cumulative, self.edges)
+
+
+def _quantiles(distribution: Any) -> np.ndarray:
+    """The distribution's values at the probabilities of the Gaussian levels."""
+    lower = getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
+    if lower is not None:
+        try:
+            return lower(ndtr(_LEVELS))
+        except (TypeError, AttributeError):
+            raise InputError("give a SciPy distribution with its parameters, such as scipy.stats.gamma(2)") from None
+    if callable(distribution) or isinstance(distribution, tuple | str):
+        raise InputError(
+            "a marginal is a SciPy distribution or an array of values; for a density or a histogram, "
+            "use tp.Marginal.from_density or tp.Marginal.from_histogram"
+        )
+    values = as_tensor(distribution).detach().cpu().numpy().ravel()
+    values = np.sort(values[np.isfinite(values)])
+    if not len(values):
+        raise InputError("the marginal has no finite value")
+    return values[(ndtr(_LEVELS) * len(values)).astype(np.int64).clip(max=len(values) - 1)]
