@@ -1,0 +1,134 @@
+"""Random fracture networks: centres, then sizes, then orientations."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.seeds import Seed, numpy_generator
+from torchpore.core.units import Length
+from torchpore.geometry.fractures import FractureNetwork
+from torchpore.geometry.orientations import Orientations, UniformOrientations
+from torchpore.geometry.points import check_process, draw_points
+from torchpore.geometry.sizes import Sizes, as_sizes
+from torchpore.geometry.windows import as_box
+
+SIDES = 12
+
+
+def fracture_network(
+    box: Any,
+    *,
+    sizes: Sizes | Length,
+    count: int | None = None,
+    intensity: float | None = None,
+    orientations: Orientations | None = None,
+    method: str = "poisson",
+    dimension: float | None = None,
+    sides: int = SIDES,
+    seed: Seed = None,
+) -> FractureNetwork:
+    """A random network of regular polygons. Add networks together for several sets of fractures.
+
+    Parameters
+    ----------
+    box : 3 sides, or lower and upper corner
+        In metres, or sides as text with a unit.
+    sizes : LogNormal, PowerLaw or length
+        The diameters of the circles through the polygons' corners.
+    count : int, optional
+        Place exactly this many centres in the box. The network then thins out toward the faces.
+    intensity : float, optional
+        Or the mean fracture area per volume, P32, in 1/m. Fractures that reach in from outside are then
+        included, so the network is as dense at the faces as in the middle.
+    orientations : UniformOrientations, Fisher, BivariateFisher or Bingham, optional
+        Isotropic by default.
+    method, dimension
+        The process of the centres, as in `point_process`.
+    sides : int
+        Of each polygon.
+    seed : int or torch.Generator, optional
+
+    References
+    ----------
+    Paredes, Chacón and Elorza (1996), Análisis y simulación fractal de medios graníticos, Geogaceta 20, 1405–1408.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> joints = tp.Fisher(dip=85, dip_direction=120, kappa=40)
+    >>> network = tp.fracture_network((50, 50, 20), count=200, sizes=tp.LogNormal(8, 4), orientations=joints, seed=0)
+    >>> len(network)
+    200
+    """
+    corners, sizes, rng = as_box(box, (3,)), as_sizes(sizes), numpy_generator(seed)
+    orientations = UniformOrientations() if orientations is None else orientations
+    check_process(method, dimension, 3)
+    if not isinstance(orientations, Orientations):
+        raise InputError(f"orientations must be a distribution such as tp.Fisher(...), not {orientations!r}")
+    if not isinstance(sides, int) or sides < 3:
+        raise InputError(f"sides must be an integer of at least 3, not {sides!r}")
+    if count is not None and intensity is None:
+        centres = draw_points(count, corners, method, dimension, rng)
+        diameters = sizes.quantile(rng.random(count))
+    elif count is None and intensity is not None:
+        if not 0 < intensity < math.inf:
+            raise InputError(f"intensity must be positive and finite, not {intensity!r}")
+        density = intensity / (unit_area(sides) * sizes.moment(2))
+        centres, diameters = _stationary(density, corners, sizes, method, dimension, rng)
+    else:
+        raise InputError("give either count= or intensity= (fracture area per volume)")
+    _require(len(centres), sides)
+    levels = np.linspace(0, 1, 1001)[1:-1]
+    ranks = np.interp(diameters, sizes.quantile(levels, bias=1), levels)
+    ranks = np.where(np.ptp(sizes.quantile(levels)) > 0, ranks, rng.random(len(ranks)))
+    shapes = unit_polygons(orientations._poles(ranks, rng), rng.random(len(ranks)), sides)
+    vertices = centres[:, None] + diameters[:, None, None] * shapes
+    near = ((vertices.max(1) > corners[0]) & (vertices.min(1) < corners[1])).all(1)
+    return FractureNetwork(vertices if count is not None else vertices[near], corners)
+
+
+def unit_area(sides: int) -> float:
+    """The area of a regular polygon of diameter 1."""
+    return sides * math.sin(2 * math.pi / sides) / 8
+
+
+def unit_polygons(normals: np.ndarray, turns: np.ndarray, sides: int) -> np.ndarray:
+    """(n, sides, 3): regular polygons of diameter 1 about the origin, each turned in its plane by a share of 360°."""
+    first = np.cross(normals, np.eye(3)[np.abs(normals).argmin(1)])
+    first /= np.linalg.norm(first, axis=1, keepdims=True)
+    angles = 2 * np.pi * (turns[:, None] + np.arange(sides) / sides)
+    return np.stack([np.cos(angles), np.sin(angles)], 2) @ np.stack([first, np.cross(normals, first)], 1) / 2
+
+
+def _stationary(
+    density: float, corners: np.ndarray, sizes: Sizes, method: str, dimension: float | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and diameters of every fracture that may reach the box, in a boundless network of that density."""
+    extent = corners[1] - corners[0]
+    # A fracture of diameter D reaches in from a volume Π(L + D): a cubic in D, so a mixture of four weighted laws.
+    expected = density * np.poly(-extent)[::-1] * [sizes.moment(power) for power in range(4)]
+    _require(expected.sum(), SIDES)
+    if method == "poisson":
+        bias = np.repeat(np.arange(4), rng.poisson(expected))
+        diameters = sizes.quantile(rng.random(len(bias)), bias=bias)
+        return corners.mean(0) + (rng.random((len(bias), 3)) - 0.5) * (extent + diameters[:, None]), diameters
+    # A fractal process exists only in its box, so the box is repeated around itself.
+    centres = draw_points(max(1, round(expected[0])), corners, method, dimension, rng)
+    diameters = sizes.quantile(rng.random(len(centres)))
+    for axis in range(3):
+        first = np.ceil((corners[0, axis] - diameters / 2 - centres[:, axis]) / extent[axis])
+        last = np.floor((corners[1, axis] + diameters / 2 - centres[:, axis]) / extent[axis])
+        copies = (last - first + 1).astype(int)
+        _require(copies.sum(), SIDES)
+        shifts = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies - first, copies)
+        centres, diameters = np.repeat(centres, copies, 0), np.repeat(diameters, copies)
+        centres[:, axis] += shifts * extent[axis]
+    return centres, diameters
+
+
+def _require(count: float, sides: int) -> None:
+    advice = "use a smaller box, fewer fractures or a larger least size"
+    require_memory(count * sides * 130.0, f"a network of {count:,.0f} fractures", advice)

@@ -1,0 +1,229 @@
+"""Distributions of fracture orientations.
+
+Angles are in degrees. x is east, y north and z up; a dip direction runs clockwise from north.
+A pole is the upward unit normal of a fracture.
+"""
+
+import math
+
+import numpy as np
+import torch
+from scipy.optimize import brentq
+from scipy.special import exprel
+
+from torchpore.core.errors import InputError
+from torchpore.core.record import Record
+from torchpore.core.seeds import Seed, numpy_generator
+
+
+class Orientations(Record):
+    """The base of the distributions of poles."""
+
+    def sample(self, count: int, *, seed: Seed = None) -> torch.Tensor:
+        """(count, 3) poles."""
+        rng = numpy_generator(seed)
+        poles = self._poles(rng.random(count), rng)
+        return torch.from_numpy(np.where(poles[:, 2:] < 0, -poles, poles))
+
+    def _poles(self, ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A normal for each fracture. ``ranks`` in [0, 1] places its size among those that a plane would cut."""
+        raise NotImplementedError
+
+
+class UniformOrientations(Orientations):
+    """Poles spread evenly over the sphere, or dips and dip directions each uniform in a range.
+
+    Uniform dips are not isotropic: they favour flat fractures.
+
+    Parameters
+    ----------
+    dip, dip_direction : (low, high) in degrees, optional
+        Without ``dip``, the dips are those of isotropic poles.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.UniformOrientations(dip=(0, 0)).sample(1, seed=0).abs().tolist()
+    [[0.0, 0.0, 1.0]]
+    """
+
+    dip: tuple[float, float] | None = None
+    dip_direction: tuple[float, float] = (0.0, 360.0)
+
+    def __post_init__(self) -> None:
+        vars(self).update(dip=dip_range(self.dip))
+        if np.shape(self.dip_direction) != (2,) or not np.isfinite(self.dip_direction).all():
+            raise InputError(f"dip_direction must be a range (low, high) in degrees, not {self.dip_direction!r}")
+
+    def _poles(self, ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        low, high = self.dip_direction
+        width = high - low if high >= low else (high - low) % 360
+        return pole(_dips(self.dip, len(ranks), rng), low + width * rng.random(len(ranks)))
+
+
+class Fisher(Orientations):
+    """Poles with the density exp(κ cos φ) at the angle φ from a mean pole.
+
+    Parameters
+    ----------
+    dip, dip_direction : float
+        Of the mean plane, in degrees.
+    kappa : float
+        The concentration κ; 0 is isotropic.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.Fisher(dip=60, dip_direction=90, kappa=500).sample(999, seed=0).mean(0).abs().round(decimals=1).tolist()
+    [0.9, 0.0, 0.5]
+    """
+
+    dip: float
+    dip_direction: float
+    kappa: float
+
+    def __post_init__(self) -> None:
+        _check(self.dip, (self.dip_direction,), (self.kappa,))
+
+    def _poles(self, ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return BivariateFisher(self.dip, self.dip_direction, self.kappa, self.kappa)._poles(ranks, rng)
+
+
+class _TwoConcentrations(Orientations):
+    dip: float
+    dip_direction: float
+    kappa_dip: float
+    kappa_strike: float
+    rotation: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check(self.dip, (self.dip_direction, self.rotation), (self.kappa_dip, self.kappa_strike))
+
+    def _frame(self) -> np.ndarray:
+        """Rows: the two axes of the scatter, then the mean pole."""
+        mean, down = pole(self.dip, self.dip_direction), pole(self.dip + 90, self.dip_direction)
+        angle = math.radians(self.rotation)
+        first = math.cos(angle) * down + math.sin(angle) * np.cross(mean, down)
+        return np.stack([first, np.cross(mean, first), mean])
+
+
+class BivariateFisher(_TwoConcentrations):
+    """Poles with an oval scatter: the density is exp[(κ₁ cos²θ + κ₂ sin²θ)(cos φ − 1)].
+
+    φ is the angle from the mean pole, and θ the angle about it, from the line of dip.
+
+    Parameters
+    ----------
+    dip, dip_direction : float
+        Of the mean plane, in degrees.
+    kappa_dip, kappa_strike : float
+        κ₁ and κ₂: the concentrations along the dip and along the strike. Equal ones give `Fisher`.
+    rotation : float
+        Turns the two axes of the oval anticlockwise about the mean pole, in degrees.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.BivariateFisher(80, 120, kappa_dip=100, kappa_strike=10).sample(5, seed=0).shape
+    torch.Size([5, 3])
+    """
+
+    def _poles(self, ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        def concentration(theta: np.ndarray) -> np.ndarray:
+            return np.maximum(self.kappa_dip * np.cos(theta) ** 2 + self.kappa_strike * np.sin(theta) ** 2, 1e-12)
+
+        grid = np.linspace(0, 2 * np.pi, 2**14 + 1)
+        share = np.append(0, np.cumsum(exprel(-2 * concentration((grid[1:] + grid[:-1]) / 2))))
+        theta = np.interp(rng.random(len(ranks)) * share[-1], share, grid)
+        kappa = concentration(theta)
+        cosine = np.clip(1 + np.log1p(rng.random(len(ranks)) * np.expm1(-2 * kappa)) / kappa, -1, 1)
+        sine = np.sqrt(1 - cosine**2)
+        return np.stack([sine * np.cos(theta), sine * np.sin(theta), cosine], 1) @ self._frame()
+
+
+class Bingham(_TwoConcentrations):
+    """Poles with the density exp(−κ₁u² − κ₂v²), where u and v are their parts along the mean dip and strike.
+
+    Equal concentrations give a round cluster, and one of 0 gives a girdle.
+
+    Parameters
+    ----------
+    dip, dip_direction : float
+        Of the mean plane, in degrees.
+    kappa_dip, kappa_strike : float
+        κ₁ and κ₂, not negative. Tables that print them negative use the opposite sign.
+    rotation : float
+        Turns the axes of u and v anticlockwise about the mean pole, in degrees.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> steep = tp.Bingham(90, 0, kappa_dip=200, kappa_strike=0).sample(100, seed=0)
+    >>> bool(steep[:, 2].max() < 0.3)
+    True
+    """
+
+    def _poles(self, ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        # Rejection from an angular Gaussian: exp(-t) (1 + 2t/b)^(3/2) is largest at t = (3 - b)/2.
+        kappas = np.array([self.kappa_dip, self.kappa_strike, 0.0])
+        b = brentq(lambda b: (1 / (b + 2 * kappas)).sum() - 1, 0.5, 3.5)
+        kept = np.empty((0, 3))
+        while len(kept) < len(ranks):
+            trial = rng.normal(size=(2 * len(ranks), 3)) / np.sqrt(1 + 2 * kappas / b)
+            trial /= np.linalg.norm(trial, axis=1, keepdims=True)
+            t = trial**2 @ kappas
+            chance = np.exp((3 - b) / 2 - t) * ((b + 2 * t) / 3) ** 1.5
+            kept = np.concatenate([kept, trial[rng.random(len(t)) < chance]])
+        return kept[: len(ranks)] @ self._frame()
+
+
+class MappedStrikes(Orientations):
+    """The strikes of a horizontal map with assumed dips, to either side.
+
+    ``strikes`` runs from the shortest trace to the longest, so that large fractures strike as the long traces do.
+    """
+
+    strikes: torch.Tensor
+    dip: tuple[float, float] | None = None
+
+    @property
+    def mean_sine(self) -> float:
+        """The mean sine of the dip, to which the chance of meeting a horizontal plane is proportional."""
+        if self.dip is None:
+            return math.pi / 4
+        low, high = map(math.radians, self.dip)
+        return math.sin((low + high) / 2) * float(np.sinc((high - low) / (2 * math.pi)))
+
+    def _poles(self, ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        # Lending each fracture the strike of any trace in its fifth of the lengths keeps every trace equally likely,
+        # and keeps the many small fractures from all following the one shortest trace.
+        fifth = np.minimum(np.floor(5 * ranks), 4)
+        strikes = self.strikes.numpy()[((fifth + rng.random(len(ranks))) / 5 * len(self.strikes)).astype(int)]
+        return pole(_dips(self.dip, len(ranks), rng), strikes + rng.choice((-90, 90), len(ranks)))
+
+
+def pole(dip: np.ndarray | float, dip_direction: np.ndarray | float) -> np.ndarray:
+    """(..., 3) normals of planes with these angles, in degrees."""
+    tilt, azimuth = np.radians(dip), np.radians(dip_direction)
+    return np.stack([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)], -1)
+
+
+def dip_range(dip: float | tuple[float, float] | None) -> tuple[float, float] | None:
+    """One dip or two as a checked range."""
+    if dip is None:
+        return None
+    dips = np.ravel(dip)
+    if len(dips) not in (1, 2) or dips.dtype.kind not in "iuf" or not 0 <= dips[0] <= dips[-1] <= 90:
+        raise InputError(f"dip must be an angle or a range (low, high), from 0 to 90 degrees, not {dip!r}")
+    return float(dips[0]), float(dips[-1])
+
+
+def _dips(limits: tuple[float, float] | None, count: int, rng: np.random.Generator) -> np.ndarray:
+    return np.degrees(np.arccos(rng.random(count))) if limits is None else rng.uniform(*limits, count)
+
+
+def _check(dip: float, angles: tuple[float, ...], kappas: tuple[float, ...]) -> None:
+    if not 0 <= dip <= 90 or not np.isfinite(angles).all():
+        raise InputError(f"the dip must lie from 0 to 90 degrees and the other angles be finite, not {(dip, *angles)}")
+    if not all(0 <= kappa < math.inf for kappa in kappas):
+        raise InputError(f"a concentration must be finite and not negative, not {kappas}")

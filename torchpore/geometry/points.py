@@ -1,0 +1,159 @@
+"""Poisson and fractal point processes."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+
+from torchpore.core.arguments import check_choice
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.record import Record
+from torchpore.core.seeds import Seed, numpy_generator
+from torchpore.geometry.windows import as_box, as_coordinates
+
+PROCESSES = ("poisson", "box", "radial-unitary", "radial-equidistant")
+_FINEST_LEVEL = 50
+"""Cells of a box halved more often than this are no longer told apart in float64."""
+
+
+class PointCloud(Record):
+    """Points in a plane or in space, with the box in which they were observed.
+
+    Parameters
+    ----------
+    points : (n, 2) or (n, 3) array
+    box : sides, or lower and upper corner, optional
+        By default the bounding box of the points.
+    unit : str
+        The unit of the coordinates.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.PointCloud([(0, 0), (1, 3), (2, 1)]).centre.tolist()
+    [1.0, 1.5]
+    """
+
+    points: torch.Tensor
+    box: torch.Tensor
+    unit: str
+
+    def __init__(self, points: Any, box: Any = None, unit: str = "m") -> None:
+        points = as_coordinates(points, "points")
+        if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
+            raise InputError(f"points must be shaped (n, 2) or (n, 3) with n > 0, not {points.shape}")
+        bounds = np.stack([points.min(0), points.max(0)])
+        corners = bounds if box is None or np.array_equal(box, bounds) else as_box(box, points.shape[1:])
+        slack = 1e-9 * np.abs(corners).max()
+        if (bounds[0] < corners[0] - slack).any() or (bounds[1] > corners[1] + slack).any():
+            raise InputError("some points lie outside the box: enlarge it, or leave it out")
+        vars(self).update(points=torch.from_numpy(points), box=torch.from_numpy(corners), unit=unit)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def centre(self) -> torch.Tensor:
+        """The middle of the box, about which the radial processes are built."""
+        return self.box.mean(0)
+
+
+def point_process(
+    count: int,
+    box: Any,
+    *,
+    method: str = "poisson",
+    dimension: float | None = None,
+    rings: int = 64,
+    seed: Seed = None,
+) -> PointCloud:
+    """Random points in a rectangle or a box, spread evenly or with a given fractal dimension.
+
+    Parameters
+    ----------
+    count : int
+    box : 2 or 3 sides, or lower and upper corner
+        In metres, or sides as text with a unit.
+    method : {"poisson", "box", "radial-unitary", "radial-equidistant"}
+        ``"box"`` halves the box again and again, and keeps 2^D times as many cells each time.
+        The radial ones fill the largest ball in the box so that the count within r of its centre grows as r^D:
+        with one point in each ring, or with ``rings`` rings of equal width.
+    dimension : float
+        D, above 0 and at most that of the space. Not for ``"poisson"``.
+    rings : int
+    seed : int or torch.Generator, optional
+
+    References
+    ----------
+    Paredes, Chacón and Elorza (1996), Análisis y simulación fractal de medios graníticos, Geogaceta 20, 1405–1408.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> cloud = tp.point_process(5000, (100, 100), method="box", dimension=1.5, seed=0)
+    >>> round(tp.box_dimension(cloud).value, 1)
+    1.5
+    """
+    corners = as_box(box)
+    return PointCloud(draw_points(count, corners, method, dimension, numpy_generator(seed), rings), corners)
+
+
+def draw_points(
+    count: int, corners: np.ndarray, method: str, dimension: float | None, rng: np.random.Generator, rings: int = 64
+) -> np.ndarray:
+    """(count, d) points of one of `PROCESSES` between two corners."""
+    ndim, sides = corners.shape[1], corners[1] - corners[0]
+    for name, value in (("count", count), ("rings", rings)):
+        if not isinstance(value, int | np.integer) or value < 1:
+            raise InputError(f"{name} must be a positive integer, not {value!r}")
+    check_process(method, dimension, ndim)
+    require_memory(400 * count, f"drawing {count:,} points", "ask for fewer")
+    if dimension is None:
+        return corners[0] + sides * rng.random((count, ndim))
+    if method == "box":
+        return corners[0] + sides * _box_points(count, sides, dimension, rng)
+    if method == "radial-unitary":
+        edges = (np.arange(count + 1) / count) ** (1 / dimension)
+        ring = np.arange(count)
+    else:
+        edges = np.linspace(0, 1, rings + 1)
+        ring = np.repeat(np.arange(rings), np.diff(np.rint(count * edges**dimension)).astype(int))
+    inner, outer = edges[ring] ** ndim, edges[ring + 1] ** ndim
+    radii = (inner + rng.random(count) * (outer - inner)) ** (1 / ndim) * sides.min() / 2
+    directions = rng.normal(size=(count, ndim))
+    return corners.mean(0) + directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+
+
+def check_process(method: str, dimension: float | None, ndim: int) -> None:
+    """Raise unless the process is known, and has a dimension exactly when it needs one."""
+    if check_choice(method, PROCESSES, name="method") == "poisson":
+        if dimension is not None:
+            raise InputError("a Poisson process fills its space: leave dimension= out, or pass method='box'")
+    elif dimension is None or not 0 < dimension <= ndim:
+        raise InputError(f"method {method!r} needs dimension= above 0 and at most {ndim}, not {dimension!r}")
+
+
+def halvings(sides: np.ndarray) -> np.ndarray:
+    """How often the longest side must be halved to come nearest to each side. Cells then stay near to cubes."""
+    return np.rint(np.log2(sides.max() / np.maximum(sides, sides.max() * 2.0**-60))).astype(np.int64)
+
+
+def _box_points(count: int, sides: np.ndarray, dimension: float, rng: np.random.Generator) -> np.ndarray:
+    """One point in each of the last level's cells, as shares of the sides. Parents share the children evenly."""
+    if math.log2(count) / dimension > _FINEST_LEVEL:
+        most = int(2 ** (_FINEST_LEVEL * dimension))
+        raise InputError(f"a box process of dimension {dimension:g} can tell only {most:,} points apart: ask for fewer")
+    cells, level, target, waits = np.zeros((1, len(sides)), np.int64), 0, 1.0, halvings(sides)
+    while len(cells) < count:
+        level += 1
+        parts = 1 + (level > waits)
+        children = np.indices(tuple(parts)).reshape(len(sides), -1).T
+        target *= min(2**dimension, len(children))
+        wanted = min(count, round(target), len(cells) * len(children))
+        shares = wanted // len(cells) + (rng.permutation(len(cells)) < wanted % len(cells))
+        order = rng.permuted(np.tile(np.arange(len(children)), (len(cells), 1)), axis=1)
+        parent, child = np.nonzero(order < shares[:, None])
+        cells = parts * cells[parent] + children[child]
+    return (cells + rng.random(cells.shape)) / 2.0 ** np.maximum(level - waits, 0)
