@@ -1,0 +1,154 @@
+"""What the fractal measures share: their input, their result and the straight line through their curve."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from torchpore.core.arguments import as_tensor
+from torchpore.core.errors import InputError
+from torchpore.core.medium import Medium, MediumLike, hard_pore
+from torchpore.core.record import Record
+from torchpore.core.units import Length, format_length, parse_length
+from torchpore.geometry.fractures import FractureNetwork
+from torchpore.geometry.points import PointCloud
+from torchpore.geometry.traces import MAP_UNIT, Traces
+
+Pattern = Medium | PointCloud | Traces
+PatternLike = MediumLike | PointCloud | Traces | FractureNetwork
+FitRange = tuple[Length, Length] | None
+Scales = Sequence[Length] | np.ndarray | None
+
+
+class FractalMeasure(Record):
+    """A quantity against the measuring scale, and the power law fitted to it.
+
+    Attributes
+    ----------
+    measure : str
+        What ``value`` is, such as ``"box dimension"``.
+    value : float
+        The dimension; for a lacunarity, the exponent of its curve.
+    standard_error : float
+        That of the fitted slope. It shows how straight the curve is, and is no error across samples.
+    sizes, values : (k,) tensor
+        The curve: the scales in ``unit``, and the ``quantity`` at each.
+    fit_range : (float, float)
+        The smallest and the largest scale that the fit used.
+    fitted : (k,) tensor
+        The fitted law at every scale.
+    """
+
+    measure: str
+    value: float
+    standard_error: float
+    sizes: torch.Tensor
+    values: torch.Tensor
+    fit_range: tuple[float, float]
+    fitted: torch.Tensor
+    quantity: str
+    unit: str
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            self.measure: f"{self.value:.3f} ± {self.standard_error:.3f}",
+            "fitted": " to ".join(format_length(size, self.unit) for size in self.fit_range),
+        }
+
+
+def as_pattern(data: PatternLike) -> Pattern:
+    """A medium, points or traces. An (n, 2) or (n, 3) array that is not all 0 and 1 is a list of points."""
+    if isinstance(data, FractureNetwork):
+        centres = data.centres
+        data = PointCloud(centres[((centres >= data.box[0]) & (centres <= data.box[1])).all(1)], data.box, data.unit)
+    if not isinstance(data, Pattern):
+        array = as_tensor(data)
+        if array.ndim == 2 and array.shape[1] in (2, 3) and not ((array == 0) | (array == 1)).all():
+            data = PointCloud(array, unit=MAP_UNIT)
+        else:
+            data = Medium(array)
+    if not (data.pore.any() if isinstance(data, Medium) else extent(data).any() and len(data)):
+        raise InputError("there is nothing to measure: no pore, no traces, or all points at one place")
+    return data
+
+
+def corners(data: Pattern) -> np.ndarray:
+    """(2, d): the lower and upper corner of the box in which the data were observed."""
+    if isinstance(data, Medium):
+        return np.array([np.zeros(data.ndim), np.multiply(data.shape, data.steps)])
+    outline = (data.window if isinstance(data, Traces) else data.box).numpy()
+    return np.stack([outline.min(0), outline.max(0)])
+
+
+def extent(data: Pattern) -> np.ndarray:
+    """The sides of that box; 0 along an axis on which the data are flat."""
+    sides = np.ptp(corners(data), axis=0)
+    return np.where(sides > 1e-9 * sides.max(), sides, 0)
+
+
+def pore_mass(medium: Medium) -> np.ndarray:
+    """The mass in each voxel: a soft medium keeps its fractions."""
+    return medium.pore.detach().cpu().double().numpy() if medium.soft else hard_pore(medium)
+
+
+def parse_sizes(sizes: Any, smallest: float, largest: float, unit: str) -> np.ndarray:
+    """The user's scales, sorted and within the limits that the data set."""
+    if np.ndim(sizes) != 1 or len(sizes) < 3:
+        raise InputError(f"sizes must list at least three scales, not {sizes!r}")
+    values = np.unique([_scale(size, unit) for size in sizes])
+    if values[0] < smallest * (1 - 1e-6) or values[-1] > largest * (1 + 1e-6):
+        limits = f"{format_length(smallest, unit)} and {format_length(largest, unit)}"
+        raise InputError(f"sizes must lie between {limits} for these data, not {values[0]:g} to {values[-1]:g} {unit}")
+    return values
+
+
+def fit_line(
+    measure: str,
+    quantity: str,
+    sizes: np.ndarray,
+    values: np.ndarray,
+    unit: str,
+    fit_range: FitRange,
+    *,
+    usable: np.ndarray | None = None,
+    sign: int = 1,
+    offset: float = 0,
+) -> FractalMeasure:
+    """Least squares on logarithms, over ``fit_range`` or else the ``usable`` scales: value = offset + sign × slope."""
+    sizes, first = np.unique(sizes, return_index=True)
+    values, chosen = values[first], np.ones(len(sizes), bool) if usable is None else usable[first]
+    if fit_range is not None:
+        if np.shape(fit_range) != (2,):
+            raise InputError(f"fit_range must be the smallest and the largest scale, not {fit_range!r}")
+        low, high = (_scale(size, unit) for size in fit_range)
+        # Boxes are stretched a little to tile the sample, so a named size is met only roughly.
+        chosen = (sizes >= low * 0.95) & (sizes <= high * 1.05)
+    flat = not values[chosen].any()
+    chosen = chosen & (flat | (values > 0))
+    if chosen.sum() < 3:
+        have = ", ".join(f"{size:.3g}" for size in sizes)
+        raise InputError(
+            f"the {measure} needs three scales to fit and has {chosen.sum()} (of {have or 'none'} {unit}): "
+            "give more data, other sizes or a wider fit_range"
+        )
+    x, y = np.log(sizes[chosen]), np.log(np.where(flat, 1, values[chosen]))
+    slope, intercept = np.polyfit(x, y, 1)
+    error = np.sqrt(np.square(y - slope * x - intercept).sum() / (len(x) - 2) / (len(x) * x.var()))
+    return FractalMeasure(
+        measure=measure,
+        value=float(offset + sign * slope),
+        standard_error=float(error),
+        sizes=torch.from_numpy(sizes),
+        values=torch.from_numpy(values.astype(float)),
+        fit_range=(float(sizes[chosen][0]), float(sizes[chosen][-1])),
+        fitted=torch.from_numpy(np.exp(intercept + slope * np.log(sizes)) * (not flat)),
+        quantity=quantity,
+        unit=unit,
+    )
+
+
+def _scale(size: Length, unit: str) -> float:
+    if isinstance(size, str) and unit != "m":
+        raise InputError(f"the scale {size!r} has a unit but the data have no spacing: give plain numbers ({unit}s)")
+    return parse_length(size, name="a scale", allow_zero=True)
