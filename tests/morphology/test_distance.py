@@ -24,6 +24,20 @@ def test_agrees_with_scipy_on_open_walled_and_periodic_grids(shape, porosity, un
     np.testing.assert_allclose(wrapped, reference(19, mode="wrap") ** 2, rtol=1e-6)
 
 
+@pytest.mark.parametrize("shape", [(30, 230), (2, 210, 19), (3, 4, 190)])
+@pytest.mark.parametrize("mode", ["open", "walled", "periodic"])
+def test_far_walls(shape, mode):
+    mask = np.ones(shape, bool)
+    mask.flat[np.random.default_rng(0).choice(60, 5)] = False
+    far = [size == max(shape) for size in shape]
+    pads = [(size, size) if mode == "periodic" else (int(mode == "walled" and size > 99),) * 2 for size in shape]
+    whole = ndimage.distance_transform_edt(np.pad(mask, pads, mode="wrap" if mode == "periodic" else "constant"))
+    expected = whole[tuple(slice(pad, pad + size) for (pad, _), size in zip(pads, shape, strict=True))]
+    result = distance_transform(mask, periodic=mode == "periodic", walled=far if mode == "walled" else False)
+    assert expected.max() > 48
+    np.testing.assert_allclose(result, expected, rtol=1e-6)
+
+
 def test_without_a_false_voxel_the_distance_is_infinite():
     assert np.isinf(distance_transform(np.ones((3, 4), bool))).all()
     assert distance_transform(np.ones((3, 4), bool), walled=(True, False))[:, 0].tolist() == [1, 2, 1]

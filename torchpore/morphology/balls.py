@@ -61,13 +61,13 @@ def cover(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool
     centres = centres[::-1]
     values = field.reshape(-1)[centres]
     places = np.stack(np.unravel_index(centres, field.shape), axis=1).astype(np.int32)
-    layer, reach = places[:, 0].copy(), np.sqrt(values / weights[0]).astype(np.float32)
+    spans = np.stack([places[:, 0], np.sqrt(values * (_INSIDE / weights[0]), dtype=float).astype(np.int32)])
 
     def slabs(first: int, last: int) -> None:
         for start in range(first * _SLAB, last * _SLAB, _SLAB):
-            apart = np.abs(layer - (start + _SLAB // 2))
-            near = (np.minimum(apart, np.abs(len(field) - apart)) if wraps[0] else apart) - _SLAB // 2 <= reach
-            _draw(field, places[near], values[near], weights, wraps, start, min(start + _SLAB, len(field)))
+            near = _reaching(spans, start + _SLAB // 2, _SLAB // 2, len(field) * wraps[0])
+            some = places.take(near, axis=0), values.take(near), spans.take(near, axis=1)
+            _draw(field, *some, weights, wraps, start, min(start + _SLAB, len(field)))
 
     in_threads(slabs, -(-len(field) // _SLAB), size=field.size)
 
@@ -130,11 +130,23 @@ def _mark(field: np.ndarray, needed: np.ndarray, wraps: np.ndarray, centres: np.
                 centres[i, j, k] = not held and min(lowest, field[i, j, zs[0]], field[i, j, zs[2]]) < own
 
 
+@numba.njit(cache=True, nogil=True)
+def _reaching(spans: np.ndarray, layer: int, margin: int, period: int) -> np.ndarray:
+    """The balls that come within ``margin`` of a layer; ``spans`` holds their own layers and how many they reach."""
+    found, count = np.empty(spans.shape[1] + 1, np.int64), 0
+    for ball in range(spans.shape[1]):
+        apart = abs(spans[0, ball] - layer)
+        found[np.uint64(count)] = ball
+        count += min(apart, abs(period - apart)) <= spans[1, ball] + margin
+    return found[:count]
+
+
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 def _draw(
     field: np.ndarray,
     places: np.ndarray,
     values: np.ndarray,
+    spans: np.ndarray,
     weights: np.ndarray,
     wraps: np.ndarray,
     start: int,
@@ -143,8 +155,8 @@ def _draw(
     """Draw balls, sorted from the largest down, on layers ``start:stop``."""
     nx, ny, nz = field.shape
     for x in range(start, stop):
-        discs, rows = np.zeros((ny, nz)), np.zeros((ny, nz))
-        for ball in range(len(values)):
+        layer, discs, rows = field[x], np.zeros((ny, nz)), np.zeros((ny, nz))
+        for ball in _reaching(spans, x, 0, nx * wraps[0]):
             apart, value = abs(places[ball, 0] - x), values[ball]
             if wraps[0]:
                 apart = min(apart, nx - apart)
@@ -165,6 +177,10 @@ def _draw(
                     continue
                 rows[y, k] = row
                 half = min(int(np.sqrt(row / weights[2])), nz - 1)
-                for turn in range(-1 if wraps[2] else 0, 2 if wraps[2] else 1):
-                    for z in range(max(k - half + turn * nz, 0), min(k + half + 1 + turn * nz, nz)):
-                        field[x, y, np.uint64(z)] = max(field[x, y, np.uint64(z)], value)
+                for z in range(np.uint64(max(k - half, 0)), np.uint64(min(k + half + 1, nz))):
+                    layer[y, z] = max(layer[y, z], value)
+                if wraps[2]:
+                    for z in range(np.uint64(max(k + half + 1 - nz, 0))):
+                        layer[y, z] = max(layer[y, z], value)
+                    for z in range(np.uint64(k - half + nz), np.uint64(nz)):
+                        layer[y, z] = max(layer[y, z], value)

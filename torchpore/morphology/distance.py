@@ -12,6 +12,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 
 _TILE = 16  # neighbouring lines copied together: one cache line of float32
+_CHUNK, _NEAR = 64, 48  # voxels compared together, and how far to either side before the envelope is cheaper
 _THREADED_FROM = 2**18
 
 
@@ -56,10 +57,15 @@ def distance_transform(
     if len(steps) != mask.ndim or not all(0 < step < math.inf for step in steps):
         raise InputError(f"spacing must be {mask.ndim} positive lengths, one for each axis, not {spacing!r}")
     require_memory(4 * mask.size, "the distance transform", "crop or coarsen the volume")
-    result = np.where(np.ascontiguousarray(mask), np.float32(np.inf), np.float32(0))
+    result = np.empty(mask.shape, np.float32)
+    if mask.size == 0:
+        return result
     unit = min(steps)
     wraps, walls = np.broadcast_to(periodic, mask.ndim), np.broadcast_to(walled, mask.ndim)
-    for axis in range(mask.ndim):
+    columns = [array.reshape(len(mask), -1) for array in (np.require(mask, requirements="CW"), result)]
+    first = np.float32(steps[0] / unit), bool(wraps[0]), bool(walls[0])
+    in_threads(lambda start, stop: _count(*columns, *first, start, stop), mask[0].size, size=mask.size)
+    for axis in range(1, mask.ndim):
         _transform_axis(result, axis, (steps[axis] / unit) ** 2, bool(wraps[axis]), bool(walls[axis]))
     if not squared:
         np.sqrt(result, out=result)
@@ -80,27 +86,75 @@ def in_threads(work: Callable[[int, int], object], count: int, *, size: int) -> 
 
 
 def _transform_axis(values: np.ndarray, axis: int, weight: float, periodic: bool, walled: bool) -> None:
-    if values.size == 0:
-        return
     lines = values.reshape(math.prod(values.shape[:axis]), values.shape[axis], -1)
-    tiles = lines.shape[0] * -(-lines.shape[2] // _TILE)
-    in_threads(lambda start, stop: _sweep(lines, weight, periodic, walled, start, stop), tiles, size=values.size)
+    in_threads(lambda start, stop: _sweep(lines, weight, periodic, walled, start, stop), len(lines), size=values.size)
+
+
+@numba.njit(cache=True, nogil=True)
+def _count(mask: np.ndarray, out: np.ndarray, step: float, periodic: bool, walled: bool, start: int, stop: int) -> None:
+    """Squared distances along the first axis of (n, columns) arrays, where counting down and up is enough."""
+    n, zero, one = len(mask), np.float32(0), np.float32(1)
+    run = np.empty(stop - start, np.float32)
+    for upward in (False, True):
+        run[:] = 0.0 if walled and not periodic else np.inf
+        for turn in range(-n if periodic else 0, n):
+            i = n - 1 - turn % n if upward else turn % n
+            given, row = mask[i, start:stop], out[i, start:stop]
+            for j in range(len(run)):
+                run[j] = run[j] + one if given[j] else zero
+            if turn >= 0:
+                for j in range(len(run)):
+                    length = min(row[j], run[j]) * step
+                    row[j] = length * length if upward else run[j]
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(lines: np.ndarray, weight: float, periodic: bool, walled: bool, start: int, stop: int) -> None:
-    """Transform tiles ``start:stop`` of an (outer, n, inner) array along its middle axis, in place."""
+    """Transform ``lines[start:stop]`` of an (outer, n, inner) array along its middle axis, in place."""
     _, n, inner = lines.shape
-    across = -(-inner // _TILE)
-    tile = np.full((_TILE, n + 2), np.float32(0.0 if walled else np.inf))
-    turned = np.empty(n + 1, np.float32)
+    size, margin = n * inner, _NEAR * inner
+    padded = np.full(size + 2 * margin, np.float32(0.0 if walled else np.inf))
+    for outer in range(start, stop):
+        plane = lines[outer].reshape(size)
+        for i in range(np.uint64(size)):
+            padded[np.uint64(margin) + i] = plane[i]
+        for i in range(margin if periodic else 0):
+            padded[margin + size + i], padded[margin - 1 - i] = padded[margin + i], padded[margin + size - 1 - i]
+        if not _search(plane, padded, inner, weight):
+            _sweep_envelopes(padded[margin : margin + size].reshape(n, inner), lines[outer], weight, periodic, walled)
+
+
+@numba.njit(cache=True, nogil=True)
+def _search(out: np.ndarray, padded: np.ndarray, stride: int, weight: float) -> bool:
+    """Try ever farther neighbours, many voxels at once. False if some wall is too far for that."""
+    for first in range(0, len(out), _CHUNK):
+        count, centre = np.uint64(min(_CHUNK, len(out) - first)), first + _NEAR * stride
+        for reach in range(1, _NEAR + 2):
+            if reach > _NEAR:
+                return False
+            cost, farther = np.float32(weight * reach**2), np.float32(weight * (reach + 1) ** 2)
+            here, back, ahead = np.uint64(first), np.uint64(centre - reach * stride), np.uint64(centre + reach * stride)
+            unsettled = False
+            for i in range(count):
+                best = min(out[here + i], min(padded[back + i], padded[ahead + i]) + cost)
+                out[here + i] = best
+                unsettled |= best > farther
+            if not unsettled:
+                break
+    return True
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _sweep_envelopes(given: np.ndarray, out: np.ndarray, weight: float, periodic: bool, walled: bool) -> None:
+    """Transform each column of an (n, inner) array, in a time that does not depend on the distances."""
+    n, inner = given.shape
+    tile, turned = np.empty((_TILE, n + 2), np.float32), np.empty(n + 1, np.float32)
     hull = np.empty((3, n + 3))
-    for index in range(start, stop):
-        outer, first = index // across, index % across * _TILE
+    for first in range(0, inner, _TILE):
         width = min(_TILE, inner - first)
         for i in range(n):
             for j in range(width):
-                tile[j, i + 1] = lines[outer, i, first + j]
+                tile[j, i + 1] = given[i, first + j]
         for j in range(width):
             line = tile[j]
             if not periodic:
@@ -119,7 +173,7 @@ def _sweep(lines: np.ndarray, weight: float, periodic: bool, walled: bool, start
                 line[cut + i if cut + i <= n else cut + i - n] = turned[i]
         for i in range(n):
             for j in range(width):
-                lines[outer, i, first + j] = tile[j, i + 1]
+                out[i, first + j] = tile[j, i + 1]
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
