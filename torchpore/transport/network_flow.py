@@ -97,6 +97,12 @@ def throat_sensitivity(network: Network, *, axis: int = 0, **options: Any) -> to
         return torch.autograd.grad(value, radius)[0]
 
 
+def solvable_axes(network: Network) -> list[int]:
+    """Every axis of an extracted network, where no inlet means sealed; otherwise those that have boundary pores."""
+    marked = (network.inlets | network.outlets).any(0).nonzero().flatten().tolist()
+    return marked if marked and network.regions is None else list(range(network.ndim))
+
+
 def _method(name: str, relaxation: float, tolerance: float, max_iterations: int | None) -> Method:
     check_choice(name, ("cg", "sor"), name="network solver")
     if not 0 < tolerance < 1:
@@ -121,8 +127,7 @@ def _solve(
         )
     if (inlets & outlets).any():
         raise InputError(f"a pore is both inlet and outlet of axis {axis}: join it by throats to a pore on each face")
-    if not (inlets.any() or outlets.any()) and network.regions is None and network.boundary.any():
-        axes = (network.inlets | network.outlets).any(0).nonzero().flatten().tolist()
+    if axis not in (axes := solvable_axes(network)):
         raise InputError(f"this network marks no inlets or outlets on axis {axis}, only on {axes}: solve along those")
     batch = conductance.shape[:-1]
     require_memory(_BYTES_PER_ELEMENT * batch.numel() * (throats + len(inlets)), "this solve", "use a smaller batch")
