@@ -28,17 +28,18 @@ def blueness(colour: np.ndarray, white: np.ndarray) -> np.ndarray:
 
 
 def find_epoxy(colour: np.ndarray, valid: np.ndarray | None, threshold: float | None, blur: float | None) -> np.ndarray:
-    """Where the `blueness` passes ``threshold``: by default half the epoxy's own, where a blurred wall lies."""
+    """Where the `blueness` passes ``threshold``: by default that of a pixel which a wall cuts in half."""
     shape, sigma = colour.shape[:-1], _BLUR if blur is None else blur
     pixels = sample(lambda box: colour[box], shape, valid)
-    white = _white(pixels[:: 1 + len(pixels) // 200_000].astype(np.float32))
+    pixels = pixels[:: (stride := 1 + len(pixels) // 100_000), :3].astype(np.float32)
+    white = _white(pixels)
 
     def score(box: Box) -> np.ndarray:
         return smooth(blueness(colour[box], white), None if valid is None else valid[box], sigma)
 
     if threshold is None:
-        scores = sample(score, shape, valid)
-        threshold = _half_level(scores)
+        scores = sample(score, shape, valid)[::stride]
+        threshold = _wall_level(scores, pixels / white)
         _check_epoxy(scores, pixels / white, threshold)
     elif not 0 < threshold < 1:
         raise InputError(f"with pore='blue', threshold is a blueness between 0 and 1 such as 0.2, not {threshold:g}")
@@ -70,17 +71,18 @@ def _white(pixels: np.ndarray) -> np.ndarray:
     return white
 
 
-def _half_level(scores: np.ndarray) -> float:
-    """The lowest level that is half the median of the scores above it, and clear of the grains' own scatter."""
-    ordered = np.sort(scores)
-    neutral = ordered[(ordered > -0.15) & (ordered <= 0)]
-    level = max(_FAINTEST, 3.5 * float(-np.median(neutral))) if len(neutral) else _FAINTEST
-    level = min(level, 3 * _FAINTEST)
-    for _ in range(100):
-        above = ordered[np.searchsorted(ordered, level) :]
-        if not len(above) or (half := float(above[len(above) // 2]) / 2) <= level + 1e-4:
+def _wall_level(scores: np.ndarray, pixels: np.ndarray) -> float:
+    """The blueness of an even mix of the typical epoxy and the typical grain, and clear of the grains' own scatter."""
+    neutral = scores[(scores > -3 * _FAINTEST) & (scores <= 0)]
+    level = floor = float(np.clip(-3.5 * np.median(neutral), _FAINTEST, 3 * _FAINTEST)) if len(neutral) else _FAINTEST
+    for _ in range(30):
+        dye, grain = pixels[scores > level], pixels[scores <= level]
+        if not (len(dye) and len(grain)):
             break
-        level = half
+        mix = (np.median(dye, axis=0) + np.median(grain, axis=0)) / 2
+        previous, level = level, max(floor, float(blueness(mix, np.ones(3))))
+        if level < previous + 1e-3:
+            break
     return level
 
 

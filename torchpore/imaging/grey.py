@@ -14,6 +14,7 @@ MAX_LEVELS = 8
 _BINS = 128
 _BLURS = (0.0, 0.7, 1.0, 1.5, 2.0)
 _CLEAR_VALLEY = 0.25
+NO_VALLEY = 0.8
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def automatic_cut(grey: np.ndarray, valid: np.ndarray | None, *, dark: bool, blu
     """The level halfway between the pore's peak in the histogram and the next one.
 
     Halfway is where a blurred wall lies, whatever the porosity. The least blur that opens a clear valley between
-    the peaks is used. Without two peaks the level is Otsu's.
+    the peaks is used. Without two peaks the level is Otsu's, after a blur if neighbouring cells differ much.
     """
     cuts = []
     for sigma in _BLURS if blur is None else (blur,):
@@ -72,6 +73,10 @@ def automatic_cut(grey: np.ndarray, valid: np.ndarray | None, *, dark: bool, blu
         if cuts[-1].valley < _CLEAR_VALLEY:
             break
     deepest = min(cut.valley for cut in cuts)
+    if deepest > NO_VALLEY and blur is None:
+        steps = sample(lambda box: np.diff(grey[box].astype(np.float32), prepend=np.nan), grey.shape, valid)
+        noisy = np.nanmedian(np.abs(steps)) > 0.2 * sample(grey.__getitem__, grey.shape, valid).std(dtype=float)
+        return cuts[-2 if noisy else 0]
     return next(cut for cut in cuts if cut.valley <= (deepest + 0.1 if deepest > _CLEAR_VALLEY else deepest))
 
 

@@ -31,10 +31,12 @@ def inside_flat_field(grey: np.ndarray) -> np.ndarray | None:
     return mask_by_slabs(lambda part: inside(grey[part]), grey.shape)
 
 
-def inside_round_outline(matter: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray | None:
+def inside_round_outline(
+    matter: np.ndarray, valid: np.ndarray | None = None, *, textured: bool = True
+) -> np.ndarray | None:
     """The disc or cylinder that ``matter`` fills with a texture, if it has a round outline and nothing lies beyond.
 
-    The circle may be cut by the frame. A lone disc or tube has no texture, and gives None.
+    The circle may be cut by the frame. A lone disc or tube gives None, unless ``textured`` is False.
     """
     if matter.ndim == 2:
         stride = 1 + max(matter.shape) // 1024
@@ -45,7 +47,7 @@ def inside_round_outline(matter: np.ndarray, valid: np.ndarray | None = None) ->
             cut = (slice(None),) * axis + (size // 2,)
             views[axis] = (matter[cut], None if valid is None else valid[cut])  # type: ignore[index]
     for normal, (view, known) in views.items():
-        circle = _circle(view if known is None else view & known, known)
+        circle = _circle(view if known is None else view & known, known, textured)
         if circle is None:
             continue
         plane = [size for axis, size in enumerate(matter.shape) if axis != normal]
@@ -66,9 +68,9 @@ def disc(shape: tuple[int, ...] | list[int], centre: np.ndarray, radius: float) 
     return across <= (radius**2 - down)[:, None]
 
 
-def _circle(matter: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
+def _circle(matter: np.ndarray, valid: np.ndarray | None, textured: bool) -> np.ndarray | None:
     """Centre and radius of the circle through the convex hull's corners, leaving out those on the frame."""
-    if min(matter.shape) < 32 or sum(matter[corner].mean() > 0.2 for corner in _corners(matter.shape)) > 0:
+    if min(matter.shape) < 32 or any(matter[corner].mean() > 0.2 for corner in _corners(matter.shape)):
         return None
     solid = ndimage.binary_opening(matter, np.ones((2, 2)))
     rim = np.argwhere(solid & ~ndimage.binary_erosion(solid))
@@ -90,7 +92,7 @@ def _circle(matter: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
         return None
     core = disc(matter.shape, np.array(centre), 0.95 * radius)
     pieces = ndimage.label(core & ~matter)[1] + ndimage.label(core & matter)[1]
-    return np.array([*centre, radius]) if pieces >= 20 else None
+    return np.array([*centre, radius]) if pieces >= 20 or not textured else None
 
 
 def _corners(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:

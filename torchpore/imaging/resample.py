@@ -21,7 +21,8 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
 
     Each new voxel gets the share of pore around it: the mean over the voxels that it covers where the grid gets
     coarser, a smooth interpolation where it gets finer. A hard medium is then cut at the level that keeps its
-    porosity. A soft one stays soft, and gradients pass through it.
+    porosity; if only one axis gets finer, as between serial sections, its walls move gradually from slice to slice.
+    A soft medium stays soft, and gradients pass through it.
 
     Parameters
     ----------
@@ -50,8 +51,13 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
     need = (24 if medium.soft else 11) * math.prod(shape)
     require_memory(need, f"resampling to {'×'.join(map(str, shape))}", "choose larger voxels, or crop the medium")
     matrices = [_weights(old, new, ratio, medium) for old, new, ratio in zip(medium.shape, shape, ratios, strict=True)]
+    source, finer = medium.pore, [axis for axis, ratio in enumerate(ratios) if ratio < 1 - 1e-9]
+    if len(finer) == 1 and not medium.soft:
+        (axis,) = finer
+        source = _depths(medium, axis)
+        matrices[axis] = _weights(medium.shape[axis], shape[axis], ratios[axis], medium, linear=True)
     cover = _apply(medium.valid, matrices) if medium.masked else None
-    share, valid = _apply(medium.pore, matrices), None
+    share, valid = _apply(source, matrices), None
     if cover is not None:
         share, valid = share / cover.clamp(min=1e-6), cover >= 0.5
     if not medium.soft:
@@ -70,11 +76,32 @@ def _new_steps(medium: Medium, spacing: Spacing, factor: float | None) -> tuple[
     return parse_spacing(spacing, medium.ndim) or (min(medium.steps),) * medium.ndim
 
 
-def _weights(old: int, new: int, ratio: float, medium: Medium) -> sparse.csr_array:
+def _depths(medium: Medium, axis: int) -> torch.Tensor:
+    """The signed distance to the nearest wall within each slice across ``axis``, scaled to [0, 1].
+
+    Blending two slices would switch from one to the other halfway. Blending their distances moves the walls
+    gradually (Raya and Udupa, "Shape-based interpolation of multidimensional objects").
+    """
+    steps = medium.steps[:axis] + medium.steps[axis + 1 :]
+    deepest = 4 * max(medium.steps)
+    margins = [math.ceil(deepest / step) * medium.periodic for step in steps]
+    pore = np.moveaxis(medium.pore.cpu().numpy(), axis, 0)
+    inner = tuple(slice(margin, margin + size) for margin, size in zip(margins, pore.shape[1:], strict=True))
+    depths = pore.astype(np.float32)
+    for index, layer in enumerate(pore):
+        if layer.any() and not layer.all():
+            wide = np.pad(layer, [(margin, margin) for margin in margins], "wrap")
+            inside, outside = (ndimage.distance_transform_edt(phase, steps)[inner] for phase in (wide, ~wide))
+            signed = np.where(layer, inside - min(steps) / 2, min(steps) / 2 - outside)
+            depths[index] = (0.5 + signed / (2 * deepest)).clip(0, 1)
+    return torch.from_numpy(depths).movedim(0, axis).to(medium.device) * medium.valid
+
+
+def _weights(old: int, new: int, ratio: float, medium: Medium, *, linear: bool = False) -> sparse.csr_array:
     """The ``(new, old)`` matrix along one axis: each row is a window's integral over the old voxels."""
     ratio = old / new if medium.periodic else ratio
     centres = old / 2 + (np.arange(new) - (new - 1) / 2) * ratio
-    blur = _WALL_BLUR * math.sqrt(max(1 - ratio**2, 0))
+    blur, ratio = (0, 1) if linear else (_WALL_BLUR * math.sqrt(max(1 - ratio**2, 0)), ratio)
     reach = math.ceil(max(ratio / 2, 4 * blur))
     cells = np.floor(centres).astype(int)[:, None] + np.arange(-reach, reach + 2)
     offsets = cells - centres[:, None]

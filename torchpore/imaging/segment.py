@@ -15,7 +15,7 @@ from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing
 from torchpore.imaging.blocks import SLAB_SIZE, mask_by_slabs, remove_specks, sample, smooth, tiles
 from torchpore.imaging.epoxy import blueness, find_epoxy, speck_size
-from torchpore.imaging.grey import automatic_cut, levels, to_grey
+from torchpore.imaging.grey import NO_VALLEY, automatic_cut, levels, to_grey
 from torchpore.imaging.outline import disc, inside_flat_field, inside_round_outline
 
 Pore = str | float | bool | None
@@ -145,7 +145,7 @@ def _blue(
     if search:
         lit = np.percentile(sample(grey.__getitem__, grey.shape, valid), 90) / 5
         valid = _both(valid, inside_flat_field(grey))
-        valid = _both(valid, inside_round_outline(grey > lit, valid))
+        valid = _both(valid, inside_round_outline(grey > lit, valid, textured=False))
     del grey
     pore = find_epoxy(values, valid, rule.threshold, rule.smoothing)
     pore = remove_specks(pore, speck_size(pore) if rule.despeckle is None else rule.despeckle)
@@ -188,7 +188,7 @@ def _classify(grey: np.ndarray, rule: Rule, valid: np.ndarray | None) -> tuple[n
         cut = automatic_cut(grey, valid, dark=dark, blur=blur)
         level, blur = cut.level, cut.blur
         specks = 4 if specks is None and blur else specks
-        if cut.valley > 0.8:
+        if cut.valley > NO_VALLEY:
             doubt = (
                 f"the grey levels show no two clear phases, so the automatic threshold ({level:.5g}) is uncertain: "
                 "look at the segmentation, and set threshold="
@@ -226,13 +226,15 @@ def _side(grey: np.ndarray, rule: Rule, valid: np.ndarray | None) -> bool | None
         return value <= rule.threshold
     values = sample(grey.__getitem__, grey.shape, valid).astype(float)
     low, high = values.min(), values.max()
+    # Labels cover patches, while noise and blurred walls change from cell to cell.
+    pairs = [(grey[box][..., 1:], grey[box][..., :-1]) for box in tiles(grey.shape)]
+    flat = np.concatenate([(this == last)[(this > low) & (this < high)] for this, last in pairs])
+    if flat.size and flat.mean() > 0.6 and (values == value).any():
+        return None
     ends = [np.abs(values - end) <= 0.2 * (high - low) for end in (low, high)]
     at_an_end = min(abs(value - low), abs(value - high)) <= 0.2 * (high - low)
     if at_an_end and (ends[0] | ends[1]).mean() > 0.8 and min(end.mean() for end in ends) > 0.005:
         return value < (low + high) / 2  # a mask that was compressed or rescaled
-    flat = np.mean([(grey[box][..., 1:] == grey[box][..., :-1]).mean() for box in tiles(grey.shape)])
-    if flat > 0.6 and (values == value).any():
-        return None
     raise InputError(
         f"pore={value:g} names one value, but the image has many grey levels, from {low:g} to {high:g}: "
         "use pore='black' or 'white', with threshold= if you know it"

@@ -101,4 +101,4 @@ def unitless_spacing(name: object, steps: Sequence[float]) -> tuple[tuple[float,
 
 def in_metres(steps: Sequence[float], metres: float) -> tuple[float, ...]:
     """Steps in a unit of that size, without the rounding error of the product."""
-    return tuple(float(f"{step * metres:.12g}") for step in steps)
+    return tuple(float(f"{step * metres:.9g}") for step in steps)

@@ -99,7 +99,7 @@ def _tag_steps(tiff: tifffile.TiffFile) -> tuple[float, ...]:
     ratios = [tags.valueof(name, (0, 1)) for name in ("YResolution", "XResolution")]
     if not all(count and length for count, length in ratios):
         return ()
-    pixel = [float(f"{length / count:.8g}") for count, length in ratios]  # the tags hold 32-bit fractions
+    pixel = [length / count for count, length in ratios]
     metres = metres_per(str(imagej.get("unit", "")).replace("\\u00B5", "u").replace("\\u00b5", "u"))
     if metres is None:
         metres = {2: 0.0254, 3: 0.01, 4: 1e-3, 5: 1e-6}.get(tags.valueof("ResolutionUnit", 2))

@@ -1,0 +1,217 @@
+"""How porosity and correlation change with place, direction and the size of the sample."""
+
+import math
+
+import numpy as np
+import torch
+
+from torchpore.core.arguments import check_axis, check_porosity
+from torchpore.core.correlation import Correlation
+from torchpore.core.errors import InputError
+from torchpore.core.medium import MediumLike, as_medium
+from torchpore.core.record import Record
+from torchpore.core.units import Length, format_length
+from torchpore.statistics.correlation import autocorrelation, correlation_length
+from torchpore.statistics.porosity import porosity
+
+_PIECE = 2**21
+_ENOUGH_BOXES = 16
+
+
+class PorosityProfile(Record):
+    """The porosity of each section of a stack, and of its halves.
+
+    Attributes
+    ----------
+    positions : (n,) tensor
+        Of the sections' middles along ``axis``, in ``unit``.
+    values : (n,) tensor
+        NaN where a section holds no sample.
+    halves : (n, 2) tensor
+        The left and the right half, split along the section's last axis.
+    """
+
+    positions: torch.Tensor
+    values: torch.Tensor
+    halves: torch.Tensor
+    axis: int
+    unit: str
+
+    def _summary(self) -> dict[str, str]:
+        def spread(values: torch.Tensor) -> str:
+            known = values.detach()[~values.isnan()]
+            return f"{known.mean():.4f} ± {known.std(correction=int(len(known) > 1)):.4f}"
+
+        columns = {"porosity": self.values, "left": self.halves[:, 0], "right": self.halves[:, 1]}
+        return {"sections": f"{len(self.values)} along axis {self.axis}"} | {k: spread(v) for k, v in columns.items()}
+
+
+class AxisCorrelations(Record):
+    """The autocorrelation along each axis.
+
+    Attributes
+    ----------
+    lengths : (ndim,) tensor
+        The integral of each curve up to its first zero, in ``unit``.
+    curves : tuple of Correlation
+    """
+
+    lengths: torch.Tensor
+    curves: tuple[Correlation, ...]
+    unit: str
+
+    def _summary(self) -> dict[str, str]:
+        return {f"axis {axis}": format_length(length, self.unit) for axis, length in enumerate(self.lengths.tolist())}
+
+
+class RepresentativeVolume(Record):
+    """How the porosity of a cube (in a section, a square) scatters with its size.
+
+    Attributes
+    ----------
+    sizes : (n,) tensor
+        The edges, in ``unit``.
+    spread, low, high : (n,) tensors
+        The standard deviation of the porosity between cubes, and its 5th and 95th percentiles.
+    counts : (n,) tensor
+        How many cubes, side by side, lie within the sample.
+    porosity : float
+    size : float
+        The edge at which the spread falls to ``tolerance`` times the porosity.
+    extrapolated : bool
+        Whether ``size`` lies beyond the cubes that were measured.
+    """
+
+    sizes: torch.Tensor
+    spread: torch.Tensor
+    low: torch.Tensor
+    high: torch.Tensor
+    counts: torch.Tensor
+    porosity: float
+    tolerance: float
+    size: float
+    extrapolated: bool
+    unit: str
+
+    def _summary(self) -> dict[str, str]:
+        size = format_length(self.size, self.unit) + " (extrapolated)" * self.extrapolated
+        return {"size": size, "tolerance": f"{self.tolerance:g}", "porosity": f"{self.porosity:.4g}"}
+
+
+def porosity_profile(medium: MediumLike, *, axis: int = 0) -> PorosityProfile:
+    """The porosity of each section across ``axis``, and of its left and right halves.
+
+    A steady difference between the halves, larger than the scatter between sections, shows a trend in the rock.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.porosity_profile([[[1, 0], [1, 0]], [[1, 0], [0, 0]]]).halves.tolist()
+    [[1.0, 0.0], [0.5, 0.0]]
+    """
+    medium = as_medium(medium)
+    axis = check_axis(axis, medium.ndim)
+
+    def sums(values: torch.Tensor) -> torch.Tensor:
+        stack = values.movedim(axis, 0)
+        parts = [half.split(max(1, _PIECE // stack[0].numel())) for half in stack.tensor_split(2, -1)]
+        totals = [[piece.sum(tuple(range(1, stack.ndim)), dtype=torch.float64) for piece in half] for half in parts]
+        return torch.stack([torch.cat(half) for half in totals], 1)
+
+    pore, sample = sums(medium.pore), sums(medium.valid)
+    positions = (torch.arange(len(pore), dtype=torch.float64, device=medium.device) + 0.5) * medium.steps[axis]
+    return PorosityProfile(positions, pore.sum(1) / sample.sum(1), pore / sample, axis, medium.unit)
+
+
+def axis_correlations(medium: MediumLike, *, max_lag: Length | None = None) -> AxisCorrelations:
+    """The autocorrelation and the correlation length along each axis, each at its own spacing.
+
+    Kinks, or a steeper start, in the curve across serial sections show that they are out of register.
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> tp.axis_correlations(tp.Medium(np.indices((8, 8)).sum(0) % 2, spacing=("4um", "8um")))
+    AxisCorrelations(axis 0=1 µm, axis 1=2 µm)
+    """
+    medium = as_medium(medium)
+    curves = tuple(autocorrelation(medium, axis=axis, max_lag=max_lag) for axis in range(medium.ndim))
+    return AxisCorrelations(torch.stack([correlation_length(curve) for curve in curves]), curves, medium.unit)
+
+
+def representative_volume(medium: MediumLike, *, tolerance: float = 0.05) -> RepresentativeVolume:
+    """The scatter of porosity between cubes of growing size, and the size at which it is small enough.
+
+    Beyond the sizes of which the sample holds 16 cubes, the variance is taken to fall as one over the volume,
+    which holds for a homogeneous rock.
+
+    Parameters
+    ----------
+    medium : Medium or array, 2-D or 3-D
+    tolerance : float
+        The standard deviation that is acceptable, as a fraction of the porosity.
+
+    References
+    ----------
+    Kanit, Forest, Galliet, Mounoury and Jeulin (2003), "Determination of the size of the representative volume
+    element for random composites: statistical and numerical approach".
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> round(tp.representative_volume(np.random.default_rng(0).random((400, 400)) < 0.5, tolerance=0.1).size)
+    10
+    """
+    medium, tolerance = as_medium(medium), check_porosity(tolerance, name="tolerance")
+    mean = float(porosity(medium).detach())
+    if mean == 0:
+        raise InputError("the medium is all solid: check which value is taken as pore")
+    coarsest = max(medium.steps)
+    longest = min(size * step for size, step in zip(medium.shape, medium.steps, strict=True)) / coarsest
+    least = max(2.0, (medium.pore.numel() / _PIECE) ** (1 / medium.ndim))
+    rows = []
+    for edge in np.unique((longest / np.geomspace(1, max(longest / least, 1), 20).round() + 1e-9).astype(int)):
+        box = [
+            min(max(round(edge * coarsest / step), 1), size)
+            for step, size in zip(medium.steps, medium.shape, strict=True)
+        ]
+        values = _box_means(medium.pore.detach(), box)
+        values = values[_box_means(medium.valid, box) == 1] if medium.masked else values
+        if len(values) >= 4:
+            size = (math.prod(box) * math.prod(medium.steps)) ** (1 / medium.ndim)
+            rows.append((size, values.std(ddof=1), *np.percentile(values, [5, 95]), len(values)))
+    if not rows:
+        raise InputError(f"a sample of {'×'.join(map(str, medium.shape))} is too small to be cut into cubes")
+    sizes, spread, low, high, counts = torch.tensor(rows, dtype=torch.float64).T
+    trusted = max(int((counts >= _ENOUGH_BOXES).sum()), 1)
+    size = _crossing(np.array(rows[:trusted]), tolerance * mean, medium.ndim)
+    extrapolated = size > float(sizes[trusted - 1])
+    return RepresentativeVolume(
+        sizes, spread, low, high, counts.long(), mean, tolerance, size, extrapolated, medium.unit
+    )
+
+
+def _box_means(values: torch.Tensor, box: list[int]) -> np.ndarray:
+    """The mean of each of the boxes that fit side by side in the middle of the grid."""
+    for axis, edge in enumerate(box):
+        values = values.narrow(axis, values.shape[axis] % edge // 2, values.shape[axis] // edge * edge)
+    means = []
+    for layer in values.split(box[0]):
+        total = sum(piece.sum(0, dtype=torch.float32) for piece in layer.split(max(1, _PIECE // layer[0].numel())))
+        for axis, edge in enumerate(box[1:]):
+            total = total.unflatten(axis, (-1, edge)).sum(axis + 1, dtype=torch.float64)  # type: ignore[attr-defined]
+        means.append(total.flatten())  # type: ignore[attr-defined]
+    return torch.cat(means).cpu().numpy() / math.prod(box)
+
+
+def _crossing(rows: np.ndarray, target: float, ndim: int) -> float:
+    """The size beyond which the spread stays under the target."""
+    sizes, spread, *_, counts = rows.T
+    last = max((index for index, value in enumerate(spread) if value > target), default=None)
+    if last is None:
+        return float(sizes[0])
+    if last == len(sizes) - 1:
+        constant = np.average((spread**2 * sizes**ndim)[-2:], weights=counts[-2:])
+        return float(max((constant / target**2) ** (1 / ndim), sizes[last]))
+    share = math.log(spread[last] / target) / math.log(spread[last] / max(spread[last + 1], 1e-12))
+    return float(sizes[last] * (sizes[last + 1] / sizes[last]) ** share)

@@ -1,0 +1,173 @@
+"""Moments of the phase function beyond the second."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium, MediumLike, as_medium
+from torchpore.core.record import Record
+from torchpore.core.units import Length, parse_length
+from torchpore.statistics.porosity import porosity
+
+_PIECE = 2**18
+_MOST_LAGS = 24
+
+
+class Moments(Record):
+    """Normalised moments of the phase function on the corners of a square, against its side.
+
+    Attributes
+    ----------
+    lags : (n,) tensor
+        The side, in ``unit``.
+    second, third, fourth : (n,) tensors
+        On two neighbouring corners (the autocorrelation), on three, and on all four.
+    """
+
+    lags: torch.Tensor
+    second: torch.Tensor
+    third: torch.Tensor
+    fourth: torch.Tensor
+    unit: str
+
+
+def moment(medium: MediumLike, offsets: Sequence[Sequence[int]]) -> torch.Tensor:
+    """The mean of (Z(x) − φ)(Z(x + u₁) − φ)…(Z(x + uₙ₋₁) − φ), over the variance to the power n/2.
+
+    Only points inside the sample count, and they cross the faces only if the medium is periodic.
+    Gradients pass through a soft medium.
+
+    Parameters
+    ----------
+    medium : Medium or array, 2-D or 3-D
+    offsets : (n − 1, ndim) ints
+        The lag vectors u, in voxels: two give a third-order moment, three a fourth-order one.
+
+    References
+    ----------
+    Yao, Frykman, Kalaydjian, Thovert and Adler (1993), "High order moments of the phase function in reconstructed
+    porous media".
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> float(tp.moment(np.indices((8, 8)).sum(0) % 2, [(0, 1), (1, 0), (1, 1)]))
+    1.0
+    """
+    medium, lags = as_medium(medium), np.asarray(offsets)
+    if lags.ndim != 2 or lags.shape[1] != medium.ndim or lags.dtype.kind not in "iu":
+        raise InputError(f"offsets must be a list of lag vectors of {medium.ndim} whole voxels each, not {offsets!r}")
+    points = [[0] * medium.ndim, *lags.tolist()]
+    if not medium.periodic and (np.ptp(points, axis=0) >= medium.shape).any():
+        raise InputError(f"the offsets {lags.tolist()} do not fit within a medium shaped {medium.shape}")
+    require_memory(16 * medium.pore.numel(), "this moment", "crop the medium, or use tp.moments", device=medium.device)
+    signal = _centred(medium.pore, medium.valid if medium.masked else None, porosity(medium))
+    valid = medium.valid if medium.masked else None
+    (total, count), (squares, cells) = (
+        _sums(signal, valid, each, medium.periodic) for each in (points, points[:1] * 2)
+    )
+    return total / count / _variance(squares / cells) ** (len(points) / 2)
+
+
+def moments(medium: MediumLike, *, max_lag: Length | None = None) -> Moments:
+    """The second-, third- and fourth-order `moment` on the corners of a square, against its side.
+
+    They test a reconstruction on what it was not fitted to. The squares lie in each plane of the grid whose two
+    spacings are equal, and the planes are averaged.
+
+    Parameters
+    ----------
+    medium : Medium or array, 2-D or 3-D
+    max_lag : length, optional
+        In voxels if the medium has no spacing. By default a quarter of the side, and 24 voxels at most.
+        Up to 24 lags are measured.
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> tp.moments(np.indices((8, 8)).sum(0) % 2).fourth.tolist()
+    [1.0, 1.0, 1.0]
+    """
+    medium = as_medium(medium)
+    planes = [
+        pair
+        for pair in itertools.combinations(range(medium.ndim), 2)
+        if math.isclose(*(medium.steps[a] for a in pair), rel_tol=1e-6)
+    ]
+    if not planes:
+        raise InputError("moments needs equal spacings along two axes: use tp.resample first, or tp.moment")
+    step = medium.steps[planes[0][0]]
+    side = max(min(medium.shape[axis] for axis in plane) for plane in planes)
+    reach = (
+        min(max(side // 4, 1), _MOST_LAGS)
+        if max_lag is None
+        else int(parse_length(max_lag, name="max_lag") / step + 1e-6)
+    )
+    if not 0 < reach < side or (isinstance(max_lag, str) and medium.spacing is None):
+        raise InputError(f"max_lag must lie between one voxel and the medium's side, in {medium.unit}, not {max_lag!r}")
+    lags = np.unique(np.linspace(0, reach, _MOST_LAGS + 1).round().astype(int)).tolist()
+    totals, counts = functools.reduce(torch.add, (_plane_sums(medium, plane, lags) for plane in planes))
+    means = totals / counts
+    second, third, fourth = (means[order - 2] / _variance(means[0, 0]) ** (order / 2) for order in (2, 3, 4))
+    return Moments(
+        torch.tensor(lags, dtype=torch.float64, device=medium.device) * step, second, third, fourth, medium.unit
+    )
+
+
+def _plane_sums(medium: Medium, plane: tuple[int, ...], lags: list[int]) -> torch.Tensor:
+    """Sums and counts, shaped (2, 3 orders, lags), over the slices parallel to a plane, a few at a time."""
+    pore, valid = (values.movedim(plane, (-2, -1)) for values in (medium.pore, medium.valid))
+    pore, valid = (pore, valid) if medium.ndim == 3 else (pore[None], valid[None])
+    require_memory(16 * pore[0].numel(), "these moments", "crop or resample the section", device=medium.device)
+    mean, layers = porosity(medium), max(1, _PIECE // pore[0].numel())
+    result = torch.zeros(2, 3, len(lags), dtype=torch.float64, device=medium.device)
+    for block, inside in zip(pore.split(layers), valid.split(layers), strict=True):
+        known = inside.contiguous() if medium.masked else None
+        signal, sums = _centred(block.contiguous(), known, mean), []
+        for lag in lags:
+            origin, down, across = [0, 0, 0], [0, lag, 0], [0, 0, lag]
+            patterns = ([origin, down], [origin, across], [origin, down, across], [origin, down, across, [0, lag, lag]])
+            first, *others = (torch.stack(_sums(signal, known, points, medium.periodic)) for points in patterns)
+            sums.append(torch.stack([first + others[0], *others[1:]], 1))
+        result = result + torch.stack(sums, 2)
+    return result
+
+
+def _centred(pore: torch.Tensor, valid: torch.Tensor | None, mean: torch.Tensor) -> torch.Tensor:
+    dtype = torch.promote_types(pore.dtype, torch.float32)
+    return (pore.to(dtype) - mean.to(dtype)) if valid is None else (pore.to(dtype) - mean.to(dtype)) * valid
+
+
+def _sums(
+    signal: torch.Tensor, valid: torch.Tensor | None, points: list[list[int]], periodic: bool
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """The sum of the signal's products over a pattern of points, and the number of places where the pattern fits."""
+    low, high = ([extreme(lags) for lags in zip(*points, strict=True)] for extreme in (min, max))
+
+    def seen_from(values: torch.Tensor, point: list[int]) -> torch.Tensor:
+        if periodic:
+            axes = [axis for axis, lag in enumerate(point) if lag]
+            return values.roll([-point[axis] for axis in axes], axes) if axes else values
+        for axis, (lag, first, last) in enumerate(zip(point, low, high, strict=True)):
+            if last > first:
+                length = max(values.shape[axis] - last + first, 0)
+                values = values.narrow(axis, lag - first if length else 0, length)
+        return values
+
+    product = functools.reduce(torch.mul, (seen_from(signal, point) for point in points))
+    total = product.sum().double()
+    if valid is None:
+        return total, torch.full_like(total, product.numel())
+    return total, functools.reduce(torch.mul, (seen_from(valid, point) for point in points)).count_nonzero().double()
+
+
+def _variance(variance: torch.Tensor) -> torch.Tensor:
+    if type(variance) is torch.Tensor and variance <= 1e-12:
+        raise InputError("the medium is all pore or all solid, so it has no moments: check which value is pore")
+    return variance
