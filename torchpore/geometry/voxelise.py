@@ -13,6 +13,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing, parse_spacing
+from torchpore.geometry.fracture_voxels import voxelise_fractures, voxelise_traces
 from torchpore.geometry.packing import Packing
 
 
@@ -22,13 +23,13 @@ def voxelise(geometry: Any, shape: Sequence[int] | None = None, *, spacing: Spac
 
     Parameters
     ----------
-    geometry : Packing or FractureNetwork
+    geometry : Packing, FractureNetwork or Traces
     shape : three ints, optional
     spacing : length or sequence of lengths, optional
         Give one of the two. A periodic box must hold whole voxels, so its spacing is adjusted by up to half a voxel
         over the box.
     **options
-        For fractures, ``aperture``.
+        For fractures and traces, ``aperture``: one length, one for each, or by default the thinnest that stays open.
 
     Examples
     --------
@@ -36,7 +37,11 @@ def voxelise(geometry: Any, shape: Sequence[int] | None = None, *, spacing: Spac
     >>> tp.voxelise(tp.pack_spheres("200um", count=100, seed=0), (40, 40, 40)).periodic
     True
     """
-    raise InputError(f"cannot voxelise a {type(geometry).__name__}: give a Packing or a FractureNetwork")
+    raise InputError(f"cannot voxelise a {type(geometry).__name__}: give a Packing, a FractureNetwork or Traces")
+
+
+voxelise.register(voxelise_fractures)
+voxelise.register(voxelise_traces)
 
 
 @voxelise.register

@@ -5,6 +5,7 @@ import torch
 from torchpore.core.correlation import Correlation
 from torchpore.core.medium import Medium
 from torchpore.core.record import Record
+from torchpore.core.results import Permeability
 from torchpore.core.units import to_millidarcy
 from torchpore.models.base import Model
 
@@ -104,6 +105,10 @@ class Prediction(Record):
         How well the model reproduces the sections; empty for a table.
     warnings : tuple of str
     seed : int
+    voxel : float
+        The side of the volume's voxels in the input's unit: metres, or input pixels when there was no spacing.
+    flow : Permeability or None
+        Stokes flow in ``volume`` along axis 0, with its velocity, if it was kept.
     """
 
     permeability: Estimate
@@ -120,6 +125,8 @@ class Prediction(Record):
     matches: tuple[DescriptorMatch, ...]
     warnings: tuple[str, ...]
     seed: int
+    voxel: float = 1.0
+    flow: Permeability | None = None
 
     def _summary(self) -> dict[str, str]:
         return {
