@@ -1,92 +1,70 @@
 """The flags that commands share. Importing this module must not import torch."""
 
 import argparse
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from torchpore.core.errors import InputError
-from torchpore.core.units import parse_length
-
-READING = ("pore", "spacing", "threshold", "shape", "dtype", "normal", "crop", "mask", "key")
-
-
-def length(text: str) -> float:
-    """The ``type=`` of a length: text with a unit, as metres."""
-    try:
-        return parse_length(text, name="the value")
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+from torchpore.workflows import values
+from torchpore.workflows.measurements.registry import GROUPS, MEASUREMENTS
+from torchpore.workflows.settings import READING, SETTINGS, read_arguments
 
 
-def count(text: str) -> int:
-    """The ``type=`` of a positive whole number."""
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)
+def argument_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A ``type=`` from a function that raises `InputError`, whose message argparse would otherwise hide."""
 
-
-def phase(text: str) -> str | int | float:
-    """The ``type=`` of a pore phase: a number is a voxel value, anything else a name such as ``blue``."""
-    for kind in (int, float):
+    def convert(text: str) -> Any:
         try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
+            return parse(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
 
 
-def span(text: str) -> tuple[int | None, int | None]:
-    """The ``type=`` of ``START:STOP`` along one axis; either end may be left out."""
-    try:
-        start, stop = (int(end) if end else None for end in text.split(":"))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a range: write START:STOP, such as 0:200 or :-40") from None
-    return start, stop
+length = argument_type(values.length)
+count = argument_type(values.count)
+
+
+def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> argparse._ArgumentGroup:
+    """A group with a flag for each of these ``workflows.settings``."""
+    group = parser.add_argument_group(title)
+    for name in names:
+        setting = SETTINGS[name]
+        how: dict[str, Any] = {"type": argument_type(setting.parse), "metavar": setting.metavar}
+        if setting.parse is values.switch:
+            how = {"action": "store_const", "const": True}
+        elif name == "example":
+            how |= {"nargs": "?", "const": "section"}
+        elif setting.many:
+            how |= {"nargs": "+", "action": "extend"}
+        group.add_argument(f"--{name.replace('_', '-')}", help=setting.help, **how)
+    return group
+
+
+def settings(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of these settings that were given."""
+    given = {name: getattr(args, name, None) for name in names}
+    return {
+        name: tuple(value) if isinstance(value, list) else value for name, value in given.items() if value is not None
+    }
 
 
 def add_reading(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = ()) -> None:
     """The flags that say how to read an image; `reading` turns them into arguments of ``tp.read``."""
-    flags: dict[str, dict[str, Any]] = {
-        "pore": {"type": phase, "help": "which phase is pore: blue (epoxy), black, white, or a voxel value such as 0"},
-        "spacing": {
-            "type": length,
-            "nargs": "+",
-            "metavar": "LENGTH",
-            "help": "pixel size with its unit, such as 2.6um; one, or one an axis (default: from the file, or none)",
-        },
-        "threshold": {"type": float, "metavar": "T", "help": "the level between pore and solid (default: automatic)"},
-        "shape": {"type": count, "nargs": "+", "metavar": "N", "help": "voxels along each axis of a raw file"},
-        "dtype": {"help": "the voxel type of a raw file, such as uint8 or '>u2'"},
-        "normal": {
-            "type": int,
-            "nargs": "+",
-            "choices": (0, 1, 2),
-            "metavar": "AXIS",
-            "help": "the axis of the rock that the sections cut; one, or one a section",
-        },
-        "crop": {
-            "type": span,
-            "nargs": "+",
-            "metavar": "START:STOP",
-            "help": "the part to keep, one range an axis, such as :-40 : to drop the last 40 rows",
-        },
-        "mask": {"metavar": "FILE", "help": "an image that is white (non-zero) where there is sample"},
-        "key": {"help": "the array to take from an npz, HDF5 or MAT file"},
-    }
-    group = parser.add_argument_group("reading images")
-    for name in READING:
-        if name not in without:
-            group.add_argument(f"--{name}", **flags[name])
+    add_settings(parser, "reading images", [name for name in READING if name not in without])
 
 
 def reading(args: argparse.Namespace, *, without: tuple[str, ...] = ()) -> dict[str, Any]:
     """The keyword arguments of ``tp.read`` that were given."""
-    given = {name: getattr(args, name) for name in READING if name not in without and hasattr(args, name)}
-    for name in ("spacing", "normal"):
-        if len(given.get(name) or ()) == 1:
-            given[name] = given[name][0]
-    return {
-        name: tuple(value) if isinstance(value, list) else value for name, value in given.items() if value is not None
-    }
+    return read_arguments(settings(args, [name for name in READING if name not in without]))
+
+
+def measurement_list() -> str:
+    """The names that ``--also`` takes, for a command's epilog."""
+    texts = {name: entry.help for name, entry in MEASUREMENTS.items()}
+    texts |= {name: ", ".join(members) for name, members in GROUPS.items()}
+    return "measurements:\n" + "\n".join(f"  {name:<23}{text}" for name, text in texts.items())
 
 
 def add_device(parser: argparse.ArgumentParser) -> None:

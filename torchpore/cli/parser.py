@@ -43,7 +43,8 @@ class CommandParser(argparse.ArgumentParser):
 
 def _is_stray_file(word: str, action: argparse.Action) -> bool:
     try:
-        value = action.type(word) if callable(action.type) else word
+        if callable(action.type):
+            action.type(word)
     except (ValueError, argparse.ArgumentTypeError):
-        return Path(word).exists()
-    return action.choices is not None and value not in action.choices and Path(word).exists()
+        return Path(word).exists() or "*" in word
+    return False

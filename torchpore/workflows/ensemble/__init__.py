@@ -1,0 +1,1 @@
+"""Ensembles: many members from one config, on many processes, tracked and resumable."""

@@ -1,0 +1,1 @@
+"""The named measurements that ``measure``, ``predict`` and ensembles share."""
