@@ -36,7 +36,17 @@ def inscribed_balls(medium: Medium, pore: np.ndarray) -> np.ndarray:
     return squared
 
 
-def maximal_centres(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool]) -> np.ndarray:
+def medial_centres(squared: np.ndarray, steps: np.ndarray, periodic: bool) -> np.ndarray:
+    """A mask of the balls that are the largest over some voxel. Together they cover all that any ball does."""
+    covered, centres = squared.copy(), _candidates(squared, steps, periodic)
+    cover(covered, steps, periodic)
+    field, weights, wraps = _as_volume(covered, steps, periodic)
+    places = np.ascontiguousarray(np.argwhere(centres.reshape(field.shape)))
+    centres[centres.copy()] = _showing(field, places, squared[centres], weights, wraps)
+    return centres
+
+
+def _candidates(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool]) -> np.ndarray:
     """A mask of the balls that their neighbours' balls do not make redundant."""
     field, weights, wraps = _as_volume(squared, steps, periodic)
     needed = _covering_radii(np.array(field.shape), weights, min(int(field.max()) + 2, _LARGEST_TABLE))
@@ -52,7 +62,7 @@ def cover(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool
     was already drawn about the same point. So the cost grows with the radius and not with its cube.
     """
     field, weights, wraps = _as_volume(squared, steps, periodic)
-    centres = np.flatnonzero(maximal_centres(squared, steps, periodic) & (squared > 1))
+    centres = np.flatnonzero(_candidates(squared, steps, periodic) & (squared > 1))
     # Equal balls in raster order would each be wider than the last at the rows ahead, so ties are scattered.
     scatter = centres.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
     centres = centres[
@@ -184,3 +194,24 @@ def _draw(
                         layer[y, z] = max(layer[y, z], value)
                     for z in range(np.uint64(k - half + nz), np.uint64(nz)):
                         layer[y, z] = max(layer[y, z], value)
+
+
+@numba.njit(cache=True, nogil=True)
+def _showing(
+    covered: np.ndarray, places: np.ndarray, values: np.ndarray, weights: np.ndarray, wraps: np.ndarray
+) -> np.ndarray:
+    """For each ball, whether it holds a voxel that no larger ball covers."""
+    shows, low, high = np.zeros(len(values), np.bool_), np.empty(3, np.int64), np.empty(3, np.int64)
+    nx, ny, nz = covered.shape
+    for ball, value in enumerate(values):
+        i, j, k = places[ball, 0], places[ball, 1], places[ball, 2]
+        for axis in range(3):
+            reach, at = int(np.sqrt(value / weights[axis])), places[ball, axis]
+            low[axis] = -reach if wraps[axis] else max(-reach, -at)
+            high[axis] = reach + 1 if wraps[axis] else min(reach + 1, covered.shape[axis] - at)
+        for a in range(low[0], high[0]):
+            for b in range(low[1], high[1]):
+                row, left = covered[(i + a) % nx, (j + b) % ny], value * _INSIDE - weights[0] * a**2 - weights[1] * b**2
+                for c in range(low[2], high[2] if left > 0 and not shows[ball] else low[2]):
+                    shows[ball] |= weights[2] * c * c < left and row[(k + c) % nz] == value
+    return shows

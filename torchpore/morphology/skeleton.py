@@ -10,7 +10,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore
 from torchpore.core.record import Record
-from torchpore.morphology.balls import inscribed_balls, maximal_centres, relative_steps
+from torchpore.morphology.balls import inscribed_balls, medial_centres, relative_steps
 from torchpore.morphology.thinning import thin
 
 
@@ -79,7 +79,7 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
     pore = hard_pore(medium)
     require_thinning_memory(pore)
     steps, squared = relative_steps(medium), inscribed_balls(medium, pore)
-    medial = maximal_centres(squared, steps, medium.periodic) if method == "medial_axis" else None
+    medial = medial_centres(squared, steps, medium.periodic) if method == "medial_axis" else None
     distance = np.sqrt(squared, out=squared)
     kept = np.zeros_like(pore) if medium.periodic else face_openings(pore, distance, steps)
     if medial is not None:

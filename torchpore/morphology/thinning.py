@@ -58,7 +58,7 @@ def thin(
     while dead_ends:
         left = flat[voxels] & _SET > 0
         voxels, radius = voxels[left], radius[left]
-        if not _prune(flat, grid, voxels, radius.astype(np.float32), np.argsort(radius, kind="stable")):
+        if not _prune(flat, grid, voxels, radius.astype(np.float32)):
             break
         _peel(flat, grid, voxels[flat[voxels] & _SET > 0], np.array([np.count_nonzero(flat[voxels] & _SET)]), True)
     return (state[1:-1, 1:-1, 1:-1] & _SET).view(bool).reshape(mask.shape)
@@ -150,14 +150,14 @@ def _peel(state: np.ndarray, grid: np.ndarray, voxels: np.ndarray, ends: np.ndar
 
 
 @numba.njit(cache=True, nogil=True)
-def _prune(state: np.ndarray, grid: np.ndarray, voxels: np.ndarray, radius: np.ndarray, order: np.ndarray) -> bool:
+def _prune(state: np.ndarray, grid: np.ndarray, voxels: np.ndarray, radius: np.ndarray) -> bool:
     """Cut each dead end whose tip lies within twice the radius, plus a voxel, of its root. True if any was cut."""
     around, path = np.empty(27, np.int64), np.empty(len(voxels), np.int64)
-    cut = False
-    for tip in order:
-        voxel, previous, length = voxels[tip], -1, 0
+    cut = 0  # all are cut at the end, or the last prong of a fork would stay as a hook
+    for tip in voxels:
+        voxel, previous, length = tip, -1, 0
         i = j = k = 0
-        while state[voxel] & _SET:
+        while True:
             _look(state, grid, voxel, around)
             onward = way = 0
             for bit in _FACE_BITS:
@@ -166,11 +166,11 @@ def _prune(state: np.ndarray, grid: np.ndarray, voxels: np.ndarray, radius: np.n
             if onward != 1 or state[voxel] & _KEPT:
                 rooted = length > 0 and (onward > 0 or state[voxel] & _KEPT)
                 if rooted and i * i + j * j + k * k <= (2 * radius[np.searchsorted(voxels, voxel)] + 1) ** 2:
-                    for gone in path[:length]:
-                        state[gone] = 0
-                    cut = True
+                    cut += length
                 break
-            path[length] = previous = voxel
+            path[cut + length] = previous = voxel
             voxel, length = around[way], length + 1
             i, j, k = i + _OFFSETS[way, 0], j + _OFFSETS[way, 1], k + _OFFSETS[way, 2]
-    return cut
+    for voxel in path[:cut]:
+        state[voxel] = 0
+    return cut > 0

@@ -26,7 +26,7 @@ def size_distribution(results: list[PoreSizes], *, labels: Sequence[str] | None 
     factor, symbol = display_unit(largest, _common_unit(results))
     voxel = max(min(result.steps) for result in results)
     width = voxel * np.ceil(largest / voxel / _MOST_BINS)  # whole voxels, or the grid's few radii make a comb
-    edges = np.arange(voxel / 2 if len(results) == 1 else 0, largest + width, width) * factor
+    edges = np.append(0, np.arange(voxel / 2, largest + width, width)) * factor
     figure, (left, right) = new_figure(1, 2, size=(4.2, 3.3))
     for result, label in zip(results, _labels(results, labels), strict=True):
         radius = to_numpy(result.radius) * factor
