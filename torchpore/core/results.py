@@ -1,5 +1,7 @@
 """What a flow or a conduction solve returns, on voxels and on networks alike."""
 
+from typing import Any
+
 import torch
 
 from torchpore.core.record import Record
@@ -56,9 +58,10 @@ class Permeability(Record):
     spacing: tuple[float, ...] | None = None
 
     @property
-    def millidarcy(self) -> float:
-        """The permeability in mD. Raises for a medium without a spacing."""
-        return to_millidarcy(float(self.value.detach()), self.unit)
+    def millidarcy(self) -> Any:
+        """The permeability in mD: a float, or an array for a batch of networks. Raises without a spacing."""
+        factor = to_millidarcy(1.0, self.unit)
+        return self.value.item() * factor if self.value.ndim == 0 else self.value.detach().cpu().numpy() * factor
 
     def _summary(self) -> dict[str, str]:
         lines = {"value": format_permeability(self.value, self.unit)}
@@ -114,14 +117,84 @@ class FormationFactor(Record):
 
     def _summary(self) -> dict[str, str]:
         values = {"value": self.value, "extrapolated": self.extrapolated, "tortuosity": self.tortuosity}
-        lines = {name: f"{float(value.detach()):.4g}" for name, value in values.items() if value is not None}
+        lines = {name: _number(value) for name, value in values.items() if value is not None}
         return lines | _how(self)
+
+
+class TransportTensor(Record):
+    """A symmetric tensor that relates a mean flux to the mean gradient that drives it.
+
+    Attributes
+    ----------
+    value : tensor (ndim, ndim)
+    percolates : tuple of bool
+        For each axis, whether any pore path follows it. If none does, its row and column are 0.
+    iterations : int
+        Iterations that the solver took, over all axes.
+    boundary : str
+        ``"periodic"``, or ``"mirrored"`` for a medium that is not periodic.
+    refined : tensor (refine, ndim, ndim), optional
+        With ``refine=``, the tensor with each voxel split 1, 2, ... times along every axis.
+    extrapolated : tensor (ndim, ndim), optional
+        With ``refine=``, the limit of those. Its distance from ``value`` estimates the grid's error.
+    """
+
+    value: torch.Tensor
+    percolates: tuple[bool, ...]
+    iterations: int
+    boundary: str
+    refined: torch.Tensor | None = None
+    extrapolated: torch.Tensor | None = None
+
+    @property
+    def principal_values(self) -> torch.Tensor:
+        """The eigenvalues (ndim,), largest first."""
+        return torch.linalg.eigvalsh(self.value.double()).flip(0).clamp(min=0).to(self.value.dtype)
+
+    @property
+    def principal_axes(self) -> torch.Tensor:
+        """The unit vector of each principal value, as rows (ndim, ndim). Each one's largest component is positive."""
+        rows = torch.linalg.eigh(self.value.double()).eigenvectors.T.flip(0).to(self.value.dtype)
+        return rows * rows.gather(1, rows.abs().argmax(1, keepdim=True)).sign()
+
+    def _summary(self) -> dict[str, str]:
+        lines, first = super()._summary(), self.principal_axes[0].tolist()
+        lines.pop("refined", None)
+        return lines | {
+            "principal values": f"({', '.join(f'{value:.4g}' for value in self.principal_values.tolist())})",
+            "first principal axis": f"({', '.join(f'{round(part, 3) + 0:g}' for part in first)})",
+        }
+
+
+class PermeabilityTensor(TransportTensor):
+    """The permeability as a `TransportTensor`, in ``unit``: ``"m²"``, or ``"voxel²"`` without a spacing."""
+
+    unit: str = "voxel²"
+
+    @property
+    def millidarcy(self) -> torch.Tensor:
+        """The tensor in mD. Raises for a medium without a spacing."""
+        return self.value * to_millidarcy(1.0, self.unit)
+
+
+class ConductivityTensor(TransportTensor):
+    """The saturated rock's conductivity over the fluid's, as a `TransportTensor`."""
+
+    @property
+    def formation_factors(self) -> torch.Tensor:
+        """The formation factor (ndim,) along each principal axis, smallest first."""
+        return 1 / self.principal_values
 
 
 def format_permeability(value: torch.Tensor | float, unit: str) -> str:
     """A permeability for people to read, with millidarcies where its size is known."""
-    number = float(value.detach()) if isinstance(value, torch.Tensor) else value
-    return f"{number:.4g} {unit}" + (f" ({to_millidarcy(number, unit):.4g} mD)" if unit == "m²" else "")
+    values = torch.as_tensor(value, dtype=torch.float64).detach()
+    millidarcy = f" ({to_millidarcy(float(values.mean()), unit):.4g} mD)" if unit == "m²" else ""
+    return f"{_number(values)} {unit}{millidarcy}"
+
+
+def _number(value: torch.Tensor) -> str:
+    return f"{value.item():.4g}" if value.ndim == 0 else f"{value.numel()} values with mean {value.mean().item():.4g}"
 
 
 def _how(result: Permeability | FormationFactor) -> dict[str, str]:

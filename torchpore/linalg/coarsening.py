@@ -8,8 +8,8 @@ from numba import njit
 
 from torchpore.linalg.graph import BITS, Graph
 
-DIRECT_SIZE = 200
-"""A graph this small is solved directly."""
+DIRECT_SIZE = 3000
+"""The largest graph with edges that is left to a direct solver."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Coarsening:
 def coarsen(graph: Graph, shape: Sequence[int], steps: Sequence[float]) -> list[Coarsening]:
     """Ever coarser graphs, down to one that is small or has no edges. Short sides of a voxel are merged first."""
     levels: list[Coarsening] = []
-    shifts = [0, 0, 0]
-    while graph.size > DIRECT_SIZE and (axes := [axis for axis in range(3) if shape[axis] > 1 << shifts[axis]]):
+    shifts, small = [0, 0, 0], min(DIRECT_SIZE, max(200, graph.size // 50))
+    while graph.size > small and (axes := [axis for axis in range(3) if shape[axis] > 1 << shifts[axis]]):
         sides = [steps[axis] * 2 ** shifts[axis] for axis in axes]
         for axis, side in zip(axes, sides, strict=True):
             shifts[axis] += side < 1.5 * min(sides)

@@ -5,6 +5,7 @@ import functools
 
 import numpy as np
 import torch
+from scipy import sparse
 
 from torchpore.linalg import kernels
 from torchpore.linalg.coarsening import Coarsening
@@ -58,14 +59,15 @@ class Coefficients:
         extra = np.bincount(step.targets, spilled * self.active[ends].all(axis=0), coarse.extra.shape[1])
         return Coefficients(coarse, weights, leak, active, extra)
 
-    def dense(self) -> np.ndarray:
+    def to_sparse(self) -> sparse.csc_array:
         """The whole matrix in float64, with empty rows and columns at inactive nodes."""
-        size = self.graph.size
-        links = np.zeros((size, size))
-        np.add.at(links, (np.arange(size)[:, None], self.graph.neighbours), np.broadcast_to(self.weights, (size, 6)))
-        np.add.at(links, (self.graph.extra[0], self.graph.extra[1]), self.extra)
-        links *= np.outer(self.active, self.active)
-        return np.diag(links.sum(axis=1) + self.leak * self.active) - links
+        graph = self.graph
+        rows = np.concatenate([np.arange(graph.size).repeat(6), graph.extra[0]])
+        columns = np.concatenate([graph.neighbours.ravel(), graph.extra[1]])
+        weights = np.concatenate([np.broadcast_to(self.weights, (graph.size, 6)).ravel(), self.extra], dtype=float)
+        kept = self.active[rows] & self.active[columns]
+        links = sparse.csc_array((weights[kept], (rows[kept], columns[kept])), shape=(graph.size, graph.size))
+        return sparse.csc_array(sparse.diags_array(links.sum(axis=1) + self.leak * self.active) - links)
 
 
 class Laplacian:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from torchpore.linalg import kernels
 from torchpore.linalg.coarsening import DIRECT_SIZE, Coarsening
@@ -37,14 +39,15 @@ class Multigrid:
         steps: Sequence[Coarsening],
         *,
         visits: int = 2,
-        boost: float = 1.7,
+        boost: float = 1.8,
         device: torch.device | str = "cpu",
     ) -> None:
         self.matrix = matrix = Laplacian(coefficients, device)
         self._sweep = list(itertools.pairwise(matrix.colours))
         self._visits, self._boost = visits, boost
         self._scratch = zeros(matrix.size, matrix.diagonal)
-        self._coarse = self._direct = None
+        self._coarse: Multigrid | None = None
+        self._direct: _Direct | None = None
         if steps:
             self._coarse = Multigrid(
                 coefficients.coarsened(steps[0]), steps[1:], visits=visits, boost=boost, device=device
@@ -54,13 +57,13 @@ class Multigrid:
             # A second visit is affordable only where the grid shrinks faster than the visits grow.
             self._twice = visits > 1 and len(steps) > 1 and (len(steps) < 5 or 2.5 * steps[0].graph.size < matrix.size)
         elif matrix.size <= DIRECT_SIZE:
-            self._direct = on_device(_inverse(coefficients.dense()).astype(coefficients.leak.dtype), device)
+            self._direct = _Direct(coefficients)
 
     def __call__(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
         """Set ``x`` to about ``A⁻¹ b``, and return it. ``x`` must hold 0 at the blank."""
         matrix, sweep = self.matrix, self._sweep
         if self._direct is not None:
-            return torch.mv(self._direct, b, out=x)
+            return self._direct(b, x)
         if self._coarse is None:  # no edges are left
             return torch.mul(b, matrix.inverse, out=x)
         first, last = sweep[0][1], sweep[-1][0]
@@ -99,9 +102,20 @@ class Multigrid:
             x[:stop].add_(coarse.index_select(0, self._parent_tensor[:stop]).mul_(diagonal[:stop] > 0))
 
 
-def _inverse(matrix: np.ndarray) -> np.ndarray:
-    """The inverse on the rows that are not empty. Scaling by the diagonal keeps high contrast harmless."""
-    diagonal = matrix.diagonal()
-    scale = np.divide(1, np.sqrt(diagonal), out=np.zeros(len(matrix)), where=diagonal > 0)
-    scales = np.outer(scale, scale)
-    return np.linalg.inv(matrix * scales + np.diag((diagonal == 0) + 1e-12)) * scales
+class _Direct:
+    """The exact inverse on the coarsest graph: sparse factors on the CPU, and a dense matrix for torch ops."""
+
+    def __init__(self, coefficients: Coefficients) -> None:
+        matrix = coefficients.to_sparse()
+        self._active = matrix.diagonal() > 0
+        matrix = matrix + sparse.diags_array(~self._active + 1e-13 * matrix.diagonal())
+        self._factors = splu(sparse.csc_matrix(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        self._dense: torch.Tensor | None = None
+
+    def __call__(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+        if compiled(x):
+            x.numpy()[:] = self._factors.solve(b.numpy().astype(float) * self._active)
+            return x
+        if self._dense is None:
+            self._dense = torch.from_numpy(self._factors.solve(np.diag(self._active * 1.0))).to(x)
+        return torch.mv(self._dense, b, out=x)

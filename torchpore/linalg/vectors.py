@@ -12,12 +12,13 @@ import torch
 from numba import njit
 
 NUMPY_DTYPES: dict[torch.dtype, Any] = {torch.float32: np.float32, torch.float64: np.float64}
+COMPILED_DEVICES = ("cpu",)
 _ROWS_PER_THREAD = 100_000
 
 
 def compiled(tensor: torch.Tensor) -> bool:
     """Whether compiled CPU loops can work on this tensor. Anything else goes through torch ops."""
-    return type(tensor) is torch.Tensor and tensor.is_cpu and not tensor.requires_grad
+    return type(tensor) is torch.Tensor and tensor.device.type in COMPILED_DEVICES and not tensor.requires_grad
 
 
 def zeros(shape: int | tuple[int, ...], like: torch.Tensor) -> torch.Tensor:

@@ -61,7 +61,7 @@ class Conduction:
 
     def _solve(self, coefficients: Coefficients, settings: Settings) -> None:
         domain = self.domain
-        cycle = Multigrid(coefficients, domain.hierarchy, boost=1.8, device=domain.like.device)
+        cycle = Multigrid(coefficients, domain.hierarchy, device=domain.like.device)
         image, smoothed, residual = zeros((3, domain.graph.size), domain.like)
         sources, uniform = zip(*(self._source(coefficients, axis) for axis in domain.drives), strict=True)
         for a, (x, source) in enumerate(zip(self.deviations, sources, strict=True)):

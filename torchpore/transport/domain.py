@@ -137,6 +137,21 @@ class Domain:
         found, first = np.unique(labels, return_index=True)
         return nodes[first[found > 0]].astype(np.int64)
 
+    def mean_gradient(self, deviation: torch.Tensor) -> torch.Tensor:
+        """The fall per length (ndim,) of a potential driven along the open axis, from its means on the sides."""
+        assert self.open is not None
+        falls = deviation.new_zeros(len(self.axes), dtype=torch.float64)
+        for row, axis in enumerate(self.axes):
+            if axis == self.open:
+                falls[row] = 1
+                continue
+            sides = [self.layer(axis, index) for index in (0, -1)]
+            first, last = (nodes[self.graph.coordinate(self.open, nodes) < self.shape[self.open]] for nodes in sides)
+            if len(first) and len(last) and self.shape[axis] > 1:
+                fall = deviation[self.tensor(first)].mean() - deviation[self.tensor(last)].mean()
+                falls[row] = fall / ((self.shape[axis] - 1) * self.steps[axis])
+        return falls
+
     def ramp(self, axis: int) -> torch.Tensor:
         """At each node, the distance to the far end of the sample along an axis; 0 at the blank."""
         distance = np.zeros(self.graph.size, self.dtype)

@@ -94,7 +94,7 @@ class Flow:
         for a, (axis, x) in enumerate(zip(domain.drives, self.solutions, strict=True)):
             if not domain.crosses(axis):
                 continue
-            system.start(axis, x, work)
+            system.start(axis, forces[a], x, work)
             system.add_product(x, -1, 0, work)
             start = float(flux(a, a))
             work[axis] += forces[a]

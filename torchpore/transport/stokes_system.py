@@ -14,11 +14,13 @@ from torchpore.core.errors import InputError
 from torchpore.linalg.krylov import cg_steps
 from torchpore.linalg.laplacian import Coefficients
 from torchpore.linalg.multigrid import Multigrid
-from torchpore.linalg.vectors import compiled, in_threads, zeros
+from torchpore.linalg.vectors import compiled, dot, in_threads, zeros
 from torchpore.transport import stencils
 from torchpore.transport.domain import Domain
 
-TUNE = {"vboost": 1.3, "vvisits": 1, "pvisits": 2, "pboost": 1.8, "mass": 0.4, "ksteps": 3, "dsteps": 3, "pscale": 1.0}
+_MOST_STEPS = 30
+_VISCOUS_SHARE = 0.5
+"""The weight of the identity in the pressure's preconditioner. It changes the iterations and not the answer."""
 
 
 class StokesSystem:
@@ -40,18 +42,12 @@ class StokesSystem:
         work = zeros((3, graph.size), domain.like)
         for row, axis in enumerate(domain.axes):
             coefficients = self._momentum(axis, None if drag is None else drag[row].cpu().numpy())
-            self._viscous[axis] = cycle = Multigrid(
-                coefficients, domain.hierarchy, visits=TUNE["vvisits"], boost=TUNE["vboost"], device=device
-            )
+            self._viscous[axis] = cycle = Multigrid(coefficients, domain.hierarchy, visits=1, boost=1.3, device=device)
             self._diagonal[axis] = cycle.matrix.diagonal
             # The flow under a uniform force with no pressure tells how freely each face lets fluid through.
-            _approximate(
-                cycle, self._mobility[axis], torch.sign(cycle.matrix.diagonal, out=work[0]), work[1:], TUNE["ksteps"]
-            )
+            _approximate(cycle, self._mobility[axis], torch.sign(cycle.matrix.diagonal, out=work[0]), work[1:], 0, 0.1)
             torch.maximum(self._mobility[axis], cycle.matrix.inverse, out=self._mobility[axis])
-        self._darcy = Multigrid(
-            self._continuity(), domain.hierarchy, visits=TUNE["pvisits"], boost=TUNE["pboost"], device=device
-        )
+        self._darcy = Multigrid(self._continuity(), domain.hierarchy, device=device)
 
     def force(self, axis: int) -> torch.Tensor:
         """The right-hand side's one row that is not zero, for a unit pressure gradient along an axis."""
@@ -84,16 +80,15 @@ class StokesSystem:
         v, out = v.view(4, -1), out.view(4, -1)
         for axis, cycle in self._viscous.items():
             cycle(v[axis], out[axis])
-        self._darcy(v[3], out[3]).add_(v[3], alpha=TUNE["mass"])
-        if TUNE["pscale"] != 1:
-            out[3] *= TUNE["pscale"]
+        self._darcy(v[3], out[3]).add_(v[3], alpha=_VISCOUS_SHARE)
 
-    def start(self, axis: int, x: torch.Tensor, work: torch.Tensor) -> None:
+    def start(self, axis: int, force: torch.Tensor, x: torch.Tensor, work: torch.Tensor) -> None:
         """Fill the zeros ``x`` with the Darcy flow along an axis, which is close to the answer."""
         x[axis] = self._mobility[axis]
         self.add_product(x, 1, 0, work)
+        power = float(dot(x[axis], force))
         x[axis] = 0
-        _approximate(self._darcy, x[3], work[3], work[:2], TUNE["dsteps"])
+        _approximate(self._darcy, x[3], work[3], work[:2], power, 3e-4)
         self.add_product(x, -1, 0, work)
         if self.domain.open is not None:
             work[axis, self._ends] *= 2
@@ -163,7 +158,11 @@ class StokesSystem:
         return self.domain.tensor(self.domain.graph.neighbours), self.domain.tensor(self._fluid)
 
 
-def _approximate(cycle: Multigrid, x: torch.Tensor, rhs: torch.Tensor, work: torch.Tensor, iterations: int) -> None:
-    """A few steps of conjugate gradients from the zeros ``x``. ``rhs`` is used up."""
+def _approximate(
+    cycle: Multigrid, x: torch.Tensor, rhs: torch.Tensor, work: torch.Tensor, start: float, tolerance: float
+) -> None:
+    """Conjugate gradients from the zeros ``x`` until ``start − gain`` is roughly known. ``rhs`` is used up."""
     steps = cg_steps(lambda v: cycle.matrix.multiply(v, work[0]), lambda v: cycle(v, work[1]), x, rhs)
-    next(itertools.islice(steps, iterations, None))
+    for step in itertools.islice(steps, _MOST_STEPS):
+        if step.residual <= tolerance * abs(start - step.gain):
+            break
