@@ -43,4 +43,4 @@ def test_doubtful_tables(tmp_path, text, message):
 
 
 def test_the_unit_of_a_bare_table_is_an_argument(tmp_path):
-    assert read(tmp_path, "0 1\n2 0.5\n", unit="mm").lags.tolist() == [0, 0.002]
+    assert read(tmp_path, "1 0.7\n2 0.5\n", unit="mm").lags.tolist() == [0, 0.001, 0.002]

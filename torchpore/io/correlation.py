@@ -22,7 +22,7 @@ def read_correlation(
     ----------
     path : path
         CSV or any like table, with a column of rising lags. Lags need not be evenly spaced, and a row with no value
-        is skipped.
+        is skipped. Lag 0, where R_Z is 1, may be left out.
     column : str or int, optional
         The heading of the correlation, or its position from 0, where there are several.
     porosity : float, optional
@@ -68,6 +68,8 @@ def read_correlation(
                 f"If the column is the two-point probability, give porosity={values[0]:g}"
             )
         values = (values - values[0] ** 2) / (values[0] - values[0] ** 2)
+    if lags[0] > 0:
+        lags, values = np.insert(lags, 0, 0), np.insert(values, 0, 1)
     unit = unit or table.units[lag]
     if unit.lower() in _GRID_UNITS:
         return Correlation(lags, values, porosity, "voxel")
