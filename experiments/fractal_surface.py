@@ -1,6 +1,5 @@
 """Figures 5 to 9 of "Fractal generation of surface area of porous media", and checks of the estimator."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -40,7 +39,10 @@ def cases(config: dict[str, Any]) -> Iterator[tuple[str, torch.Tensor, np.ndarra
     for lengths in [*config["gaussian_lengths"], [length] * 3]:
         fields = tp.gaussian_field(tp.ExponentialCovariance(lengths), shape, **options)
         yield f"Gaussian {tuple(lengths)}", fields, special.ndtri(porosities), np.exp(-steps / np.array(lengths))
-    yield "Gaussian 1.9, squared", fields.square(), stats.chi2(1).ppf(porosities), None
+    yield f"Gaussian {length}, squared", fields.square(), stats.chi2(1).ppf(porosities), None
+    # Squaring a Gaussian field squares its correlation, so this one ends with the length that was asked for.
+    fields = tp.gaussian_field(tp.ExponentialCovariance(2 * length), shape, **options)
+    yield f"Gaussian {2 * length}, squared", fields.square(), stats.chi2(1).ppf(porosities), None
     for name, bounds in (("density x² on [0, 1]", (0, 1)), ("density x² on [−1, 1]", (-1, 1))):
         marginal = tp.Marginal.from_density(np.square, bounds)
         fields = tp.random_field(tp.ExponentialCovariance(length), shape, marginal=marginal, **options)
@@ -81,8 +83,9 @@ def draw(areas: dict[str, np.ndarray], dimensions: dict[str, np.ndarray], config
         for name in names[:4]:
             axes[2].plot(porosities, dimensions[name], "o-", label=name.removeprefix("Gaussian "))
             axes[5].plot(porosities, areas[name][:, 0] / 1e3, "o-", label=name.removeprefix("Gaussian "))
-        axes[2].plot(porosities, dimensions[names[-2]], "s--", label="quadratic")
-        axes[2].set(title="Fig. 7: dimension", xlabel="porosity", ylabel="D", ylim=(2.4, 2.9))
+        axes[2].plot(porosities, dimensions[names[-2]], "s--", label="density x²")
+        axes[2].plot(porosities, dimensions[names[-3]], "s--", label="3.8, squared")
+        axes[2].set(title="Fig. 7: dimension", xlabel="porosity", ylabel="D", ylim=(2.4, 3))
         for panel, number, name in ((axes[3], "8a", names[0]), (axes[4], "8b", names[1])):
             panel.plot(porosities, areas[name] / 1e3, "o-", label=[f"δ = {scale}" for scale in scales])
             panel.set_title(f"Fig. {number}: {name}")
@@ -91,9 +94,10 @@ def draw(areas: dict[str, np.ndarray], dimensions: dict[str, np.ndarray], config
             panel.set(xlabel="porosity", ylabel="area (1000 voxel²)", ylim=(0, 175))
         for index, panel in enumerate(axes):
             panel.legend(fontsize=7.5, ncols=1 if index < 2 else 2)
-        figure.savefig(ROOT / "docs" / "images" / "fractal-surface.png", dpi=85)
+        figure.savefig(ROOT / "docs" / "images" / "fractal-surface.png", dpi=78, pil_kwargs={"optimize": True})
 
 
+@torch.no_grad()
 def main(config: dict[str, Any]) -> None:
     """Run every case, and write the tables and the picture."""
     check_estimator(config["checks"], config["seed"])
@@ -112,7 +116,7 @@ def main(config: dict[str, Any]) -> None:
     header = ("Field", "D", "D, closed form", "Porosity of the largest area", "That area at δ = 1")
     write_table(PAGE, "cases", header, rows)
     four = np.array(list(dimensions.values())[: len(config["gaussian_lengths"])])
-    spread = f"{four.mean():.2f} ± {math.sqrt(four.var()):.2f}"
+    spread = f"{four.mean():.2f} ± {four.std():.2f}"
     write_table(PAGE, "figure-7", ("Figure 7", "Paper", "torchpore"), [("four Gaussian fields", "2.76 ± 0.05", spread)])
     draw(areas, dimensions, config)
 

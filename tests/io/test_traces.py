@@ -32,6 +32,9 @@ FORMS = {
     "z in rows": "".join(" ".join(f"{x} {y} {x / 100}" for x, y in line) + "\n" for line in LINES),
     "id in rows": "".join(f"{i} {row}\n" for i, row in enumerate(FRACPAQ.splitlines())),
     "wide": "x1,y1,x2,y2,x3,y3\n" + FRACPAQ.replace(" ", ","),
+    "totals": "name,x1,y1,x2,y2,x3,y3\n"
+    + "".join(f"f,{row}\n" for row in FRACPAQ.replace(" ", ",").split())
+    + "Total,615.5,911,616.5,924.25\n",
     "vertices": "id,x,y\n" + by_vertex("{i},{x},{y}\n"),
     "vertices with z": "\ufeffZ;Northing;Easting;Trace ID\n" + by_vertex("9;{y};{x};t{i}\n"),
     "no headings": by_vertex("{i} {x} {y}\n"),

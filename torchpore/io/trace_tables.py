@@ -1,6 +1,7 @@
 """Polylines from text: FracPaQ's rows, a row for each segment or vertex, and well-known text."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ def well_known_lines(text: str, path: Path) -> list[np.ndarray]:
 
 def table_lines(path: Path) -> tuple[list[np.ndarray], str]:
     """The polylines of a table, and the unit of its coordinates: ``"deg"``, a length's symbol or ``""``."""
-    table = read_table(path)
+    table = _without_totals(read_table(path))
     east, north = _columns(table, _X), _columns(table, _Y)
     if east and east.keys() == north.keys():
         columns = [column for key in sorted(east) for column in (east[key], north[key])]
@@ -54,7 +55,7 @@ def table_lines(path: Path) -> tuple[list[np.ndarray], str]:
 
 def table_points(path: Path) -> tuple[np.ndarray, str]:
     """The (n, 2) or (n, 3) points of a table with a row for each, and the unit in its headings."""
-    table = read_table(path)
+    table = _without_totals(read_table(path))
     east, north = _columns(table, _X).get(-1), _columns(table, _Y).get(-1)
     if east is None or north is None:
         columns = table.numeric_columns()
@@ -65,6 +66,12 @@ def table_points(path: Path) -> tuple[np.ndarray, str]:
     if re.search("lon|lng", table.names[columns[0]], re.I):
         raise InputError(f"{path} holds longitudes and latitudes: project the points to metres first")
     return np.stack([table.numbers(column) for column in columns], 1), _unit(table, columns)
+
+
+def _without_totals(table: Table) -> Table:
+    """A spreadsheet's row of sums would read as one more trace or point."""
+    totals = re.compile(r"(grand)?totals?|sum|mean|average")
+    return replace(table, rows=[row for row in table.rows if not totals.fullmatch(plain_name(row[1][0]))] or table.rows)
 
 
 def _unit(table: Table, columns: list[int]) -> str:

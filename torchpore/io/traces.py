@@ -60,7 +60,7 @@ def read_traces(
             f"{file.suffix} maps are not read: export the layer as GeoJSON (ogr2ogr map.geojson {file.name})"
         )
     text, unit, named, geojson = read_text(file), "", None, False
-    if text.lstrip(" \t\n\x1e").startswith(("{", "[")):
+    if re.match(r"[\s\x1e\[]*\{", text) or file.suffix.lower().endswith("json"):
         lines, named, unit, stored = _geojson(text, file)
         window, geojson = stored if window is None else window, True
     elif not (lines := well_known_lines(text, file)):
@@ -150,7 +150,7 @@ def _lines(node: Any, skipped: Counter[str]) -> Iterator[np.ndarray]:
             yield from _lines(item, skipped)
         return
     kind = "empty feature" if node is None else node.get("type", "object without a type")
-    if member := {"FeatureCollection": "features", "Feature": "geometry", "GeometryCollection": "geometries"}.get(kind):
+    if member := next((key for key in ("features", "geometry", "geometries") if key in (node or ())), None):
         yield from _lines(node[member], skipped)
     elif kind in ("LineString", "MultiLineString"):
         for part in [node["coordinates"]] if kind == "LineString" else node["coordinates"]:

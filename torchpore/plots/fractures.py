@@ -115,7 +115,7 @@ def draw_network(axes: Any, network: FractureNetwork) -> None:
     for name, side in zip("xyz", (high - low) * factor, strict=True):
         axes.set(**{f"{name}lim": (0, side), f"{name}label": f"{name} ({symbol})"})
     axes.locator_params(nbins=4)
-    axes.set_box_aspect(high - low, zoom=0.88)
+    axes.set_box_aspect(high - low, zoom=0.8)
     if len(part) < len(network):
         axes.set_title(f"the {len(part):,} largest of {len(network):,} fractures")
 
