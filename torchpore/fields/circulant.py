@@ -1,5 +1,6 @@
 """Gaussian fields by the fast Fourier transform."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,17 +10,19 @@ from scipy.fft import next_fast_len
 
 from torchpore.core.limits import require_memory
 from torchpore.fields.covariance import Covariance
+from torchpore.fields.pieces import join
 from torchpore.fields.threshold import has_values
 
 TOLERANCE = 2e-3
 """A correlation below this is treated as none."""
+_PIECE = 2**17
 
 
 @dataclass(frozen=True)
 class Embedding:
     """A covariance on a periodic grid, as the amplitude of each Fourier mode.
 
-    ``amplitudes`` holds the last axis up to the Nyquist wavenumber; where the covariance is ``even`` in each
+    ``amplitudes`` holds the first axis up to the Nyquist wavenumber; where the covariance is ``even`` in each
     axis, it holds every axis so. ``misfit`` is the largest error in correlation that negative modes caused.
     """
 
@@ -27,13 +30,6 @@ class Embedding:
     amplitudes: torch.Tensor
     even: bool
     misfit: float
-
-    def half_spectrum(self, dtype: torch.dtype) -> torch.Tensor:
-        """The amplitudes in the layout of ``rfftn``."""
-        amplitudes = self.amplitudes.to(dtype)
-        for axis in reversed(range(len(self.sizes) - 1) if self.even else ()):
-            amplitudes = amplitudes.index_select(axis, wrapped(self.sizes[axis], amplitudes.device).abs())
-        return amplitudes
 
 
 def embed(
@@ -63,40 +59,40 @@ def embed(
 def synthesise(
     embedding: Embedding, shape: Sequence[int], generator: torch.Generator, *, fixed: bool, dtype: torch.dtype
 ) -> torch.Tensor:
-    """One realisation, cropped to ``shape``. With ``fixed`` amplitudes only the phases are random."""
-    sizes, amplitudes = embedding.sizes, embedding.half_spectrum(dtype)
+    """One realisation, cropped to ``shape``. With ``fixed`` amplitudes only the phases are random.
+
+    Noise is drawn, scaled and transformed a few planes at a time, so the work stays in cache.
+    """
+    sizes, device = embedding.sizes, embedding.amplitudes.device
+    faces, rows = list(range(1, len(sizes))), max(1, _PIECE // math.prod(sizes[1:]))
+    places = [wrapped(size, device).abs() for size in sizes]
+    width = max(1, (_PIECE if device.type == "cpu" else 2**25) // sizes[0] // math.prod(shape[2:]))
+
+    def slab(index: int, amplitudes: torch.Tensor) -> torch.Tensor:
+        amplitudes = amplitudes.to(dtype)
+        for axis in reversed(faces) if embedding.even else ():
+            amplitudes = amplitudes.index_select(axis, places[axis])
+        noise = _noise(amplitudes.shape, index * rows, sizes[0], generator, dtype)
+        values = torch.fft.ifftn((noise.sgn_() if fixed else noise).to(device) * amplitudes, dim=faces, norm="ortho")
+        for axis in faces:
+            values = values.narrow(axis, 0, shape[axis])
+        return values
+
+    half = join(itertools.starmap(slab, enumerate(embedding.amplitudes.split(rows))), 0, sizes[0] // 2 + 1)
+    columns = (torch.fft.irfft(part.contiguous(), n=sizes[0], dim=0, norm="ortho") for part in half.split(width, 1))
+    return join((column.narrow(0, 0, shape[0]) for column in columns), 1, shape[1])
+
+
+def _noise(shape: Sequence[int], first: int, size: int, generator: torch.Generator, dtype: torch.dtype) -> torch.Tensor:
+    """Planes of the transform of white noise, from wavenumber ``first`` on an axis of ``size`` cells."""
     # Drawn in single precision on the CPU, so that a seed means one field in every precision and on every device.
-    noise = torch.randn(amplitudes.shape, generator=generator, dtype=torch.complex64).to(dtype.to_complex())
-    leading = list(range(len(sizes) - 1))
-    for index in {0, sizes[-1] // 2} if sizes[-1] % 2 == 0 else {0}:  # these planes hold their own mirror images
-        plane = noise.select(-1, index)
-        mirror = plane.flip(leading).roll([1] * len(leading), leading) if leading else plane
-        plane.copy_((plane + mirror.conj()) * math.sqrt(0.5))
-    noise = (noise.sgn_() if fixed else noise).to(amplitudes.device)
-    if amplitudes.requires_grad:
-        noise = noise * amplitudes
-    else:
-        torch.view_as_real(noise).mul_(amplitudes.unsqueeze(-1))
-    return inverse_transform(noise, sizes, shape)
-
-
-def inverse_transform(spectrum: torch.Tensor, sizes: Sequence[int], shape: Sequence[int]) -> torch.Tensor:
-    """The first ``shape`` cells of the unitary ``irfftn``, in pieces that stay in cache; padding is never computed."""
-    if len(sizes) == 1:
-        return torch.fft.irfft(spectrum, n=sizes[0], norm="ortho").narrow(0, 0, shape[0])
-    piece = 2**18 if spectrum.device.type == "cpu" else 2**25
-    rows = max(1, piece * len(spectrum) // spectrum.numel())
-    columns = [
-        torch.fft.ifft(part, dim=0, norm="ortho").narrow(0, 0, shape[0]).split(rows)
-        for part in spectrum.flatten(1).split(max(1, piece // sizes[0]), 1)
-    ]
-    slabs = []
-    for parts in zip(*columns, strict=True):
-        slab = torch.cat(parts, 1).view(-1, *spectrum.shape[1:])
-        if len(sizes) == 3:
-            slab = torch.fft.ifft(slab, dim=1, norm="ortho").narrow(1, 0, shape[1])
-        slabs.append(torch.fft.irfft(slab, n=sizes[-1], norm="ortho").narrow(-1, 0, shape[-1]))
-    return torch.cat(slabs)
+    noise = torch.randn(shape, generator=generator, dtype=torch.complex64).to(dtype.to_complex())
+    axes = list(range(len(shape) - 1))
+    for wavenumber in {0, size // 2} if size % 2 == 0 else {0}:  # these planes hold their own mirror images
+        if first <= wavenumber < first + len(noise):
+            plane = noise.select(0, wavenumber - first)
+            plane.copy_((plane + plane.flip(axes).roll([1] * len(axes), axes).conj()) * math.sqrt(0.5))
+    return noise
 
 
 def wrapped(size: int, device: torch.device) -> torch.Tensor:
@@ -108,7 +104,7 @@ def wrapped(size: int, device: torch.device) -> torch.Tensor:
 def square_root(power: torch.Tensor) -> torch.Tensor:
     """The root of a spectrum, with modes that are negative or lost in rounding set to zero and without a gradient."""
     alive = power > 1e-13 * power.detach().max()
-    return torch.where(alive, power, 1).sqrt() * alive
+    return torch.where(alive, power, 1).sqrt() * alive if power.requires_grad else (power * alive).sqrt_()
 
 
 def _embed(
@@ -123,7 +119,8 @@ def _embed(
     )
     indices = [torch.arange(size // 2 + 1, device=device) if even else wrapped(size, device) for size in sizes]
     values = covariance.on_grid(indices, steps)
-    power = _transform(values, sizes) if even else torch.fft.rfftn(values).real
+    axes = list(reversed(range(len(sizes))))
+    power = _transform(values, sizes) if even else torch.fft.rfftn(values, dim=axes).real
     if not has_values(power):
         return Embedding(sizes, square_root(power), even, 0.0)
     # Each stored mode stands for at most 2^d, so this bounds the share of the variance that is negative.
@@ -132,7 +129,11 @@ def _embed(
     variance, misfit = float(covariance.variance.detach()), 0.0
     if max(negative, offset) > 0.1 * TOLERANCE * variance:
         power = _without_negatives(power, sizes, steps, even, centred)
-        met = _transform(power.detach(), sizes) / math.prod(sizes) if even else torch.fft.irfftn(power.detach(), sizes)
+        met = (
+            _transform(power.detach(), sizes) / math.prod(sizes)
+            if even
+            else torch.fft.irfftn(power.detach(), sizes[::-1], axes)
+        )
         errors = met - values.detach()
         for axis, (index, size) in enumerate(zip(indices, shape, strict=True)):
             errors = errors.index_select(axis, (index.abs() < size).nonzero()[:, 0])
@@ -142,15 +143,15 @@ def _embed(
 
 def _transform(values: torch.Tensor, sizes: Sequence[int]) -> torch.Tensor:
     """The Fourier transform of a function that is even in each axis, from and to the half of each axis."""
-    for size in sizes:  # each pass takes the first axis and leaves it last
+    for size in reversed(sizes):  # each pass takes the last axis and leaves it first
         half = size // 2 + 1
         if size <= 1024:
             index = torch.arange(half, dtype=torch.float64, device=values.device)
             copies = 1 + (2 * index % size != 0)
-            cosines = torch.cos(2 * math.pi / size * (index.outer(index) % size)) * copies.unsqueeze(1)
-            values = (values.reshape(half, -1).T @ cosines).view(*values.shape[1:], half)
+            cosines = torch.cos(2 * math.pi / size * (index.outer(index) % size)) * copies
+            values = (cosines @ values.reshape(-1, half).T).view(half, *values.shape[:-1])
         else:
-            values = torch.fft.hfft(values.movedim(0, -1), n=size).narrow(-1, 0, half)
+            values = torch.fft.hfft(values, n=size).narrow(-1, 0, half).movedim(-1, 0)
     return values
 
 
@@ -164,7 +165,7 @@ def _without_negatives(
     squares, copies = power.new_zeros(()), power.new_ones(())
     for axis, (size, step) in enumerate(zip(sizes, steps, strict=True)):
         index = wrapped(size, power.device).narrow(0, 0, power.shape[axis])
-        halved = even or axis == len(sizes) - 1
+        halved = even or axis == 0
         squares = squares.unsqueeze(-1) + (index.double() / (size * step)).square()
         copies = copies.unsqueeze(-1) * (1 + halved * (2 * index % size != 0))
     longest = max(size * step for size, step in zip(sizes, steps, strict=True))

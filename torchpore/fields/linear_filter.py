@@ -7,7 +7,7 @@ import torch
 from scipy.fft import next_fast_len
 
 from torchpore.core.limits import require_memory
-from torchpore.fields.circulant import TOLERANCE, inverse_transform, square_root, wrapped
+from torchpore.fields.circulant import TOLERANCE, square_root, wrapped
 from torchpore.fields.covariance import Covariance
 from torchpore.fields.threshold import has_values
 
@@ -73,4 +73,7 @@ def apply_filter(
     size = 6 * coefficients.element_size() * math.prod(sizes)
     require_memory(size, f"filtering {tuple(sizes)} voxels", "use a smaller shape", device=coefficients.device)
     noise = torch.randn(sizes, generator=generator).to(coefficients)
-    return inverse_transform(torch.fft.rfftn(noise, norm="ortho") * torch.fft.rfftn(coefficients, sizes), sizes, shape)
+    field = torch.fft.irfftn(torch.fft.rfftn(noise) * torch.fft.rfftn(coefficients, sizes), sizes)
+    for axis, length in enumerate(shape):
+        field = field.narrow(axis, 0, length)
+    return field.contiguous()

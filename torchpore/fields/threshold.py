@@ -1,6 +1,7 @@
 """Cutting a field into pore and solid at an exact porosity."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,26 @@ def threshold(
     cut = _soft(flat, porosity, softness) if softness else _highest(flat.detach(), round(porosity * flat.numel()))
     pore = cut.view(values.shape) if valid is None else cut.new_zeros(values.shape).masked_scatter(valid, cut)
     return Medium(pore, spacing=spacing, valid=valid, periodic=periodic)
+
+
+def threshold_slabs(slabs: Sequence[torch.Tensor], porosity: float) -> Iterator[torch.Tensor]:
+    """The hard `threshold` of a float32 field in slabs, of which only one need be in memory at a time."""
+
+    def bins(slab: torch.Tensor) -> torch.Tensor:
+        """The leading bits of each value, which sort as the values do."""
+        bits = (slab + 0.0).view(torch.int32) >> 11  # adding zero turns −0 into 0
+        return torch.where(bits < 0, -1 - bits, bits + 2**20)
+
+    counts = torch.zeros(2**21, dtype=torch.int64)
+    for slab in slabs:
+        counts += bins(slab).flatten().bincount(minlength=2**21)
+    wanted, above = round(check_porosity(porosity) * int(counts.sum())), counts.sum() - counts.cumsum(0)
+    level = int((above >= max(wanted, 1)).sum())
+    doubtful = [slab[bins(slab) == level] for slab in slabs]
+    chosen = _highest(torch.cat(doubtful), wanted - int(above[level])).split([len(values) for values in doubtful])
+    for slab, choice in zip(slabs, chosen, strict=True):
+        place = bins(slab)
+        yield (place > level).masked_scatter_(place == level, choice)
 
 
 def has_values(tensor: torch.Tensor) -> bool:

@@ -9,6 +9,7 @@ from scipy.fft import next_fast_len
 
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
+from torchpore.fields.pieces import join
 
 _PIECE = {"cpu": 2**19, "cuda": 2**25}
 
@@ -53,28 +54,30 @@ def power_columns(signal: Signal, sizes: Sequence[int]) -> Iterator[torch.Tensor
         "lower max_lag, measure along one axis, or crop the medium",
         device=array.device,
     )
-    width = piece_rows(array, 2 * sizes[0])
-    slabs = [_transform_faces(piece, sizes).flatten(1).split(width, 1) for piece in signal.pieces(0, face)]
-    for parts in zip(*slabs, strict=True):
-        yield _power(torch.fft.fft(torch.cat(parts).T, n=sizes[0]))
+    width = piece_rows(array, 4 * sizes[0])
+    slabs = (_transform_faces(piece, sizes).flatten(1) for piece in signal.pieces(0, face))
+    for columns in join(slabs, 0, len(array)).split(width, 1):
+        yield _power(torch.fft.fft(columns.contiguous().T, n=sizes[0]))
 
 
 def pair_sums(signal: Signal, reach: Sequence[int], periodic: bool) -> torch.Tensor:
     """The sums at lags 0 … reach on axis 0, and −reach … reach on the other axes."""
     sizes = [_padded(size, lag, periodic) for size, lag in zip(signal.array.shape, reach, strict=True)]
     # The conjugate of a real forward transform is the inverse; conjugating the other axes instead mirrors them.
-    blocks = [
-        torch.fft.rfft(power, norm="forward").narrow(1, 0, reach[0] + 1).T for power in power_columns(signal, sizes)
-    ]
-    rows, slabs = piece_rows(signal.array, math.prod(sizes[1:])), []
-    for parts in zip(*(block.split(rows) for block in blocks), strict=True):
-        sums = torch.cat(parts, 1).view(-1, *sizes[1:-1], sizes[-1] // 2 + 1)
+    blocks = (
+        torch.fft.rfft(power, norm="forward").narrow(1, 0, reach[0] + 1) for power in power_columns(signal, sizes)
+    )
+    face = (*sizes[1:-1], sizes[-1] // 2 + 1)
+    half = join((block.T for block in blocks), 1, math.prod(face)).view(-1, *face)
+
+    def invert(sums: torch.Tensor) -> torch.Tensor:
         for axis in range(1, len(sizes)):
             inverse = torch.fft.irfft if axis == len(sizes) - 1 else torch.fft.ifft
             lags = torch.arange(reach[axis], -reach[axis] - 1, -1, device=sums.device) % sizes[axis]
             sums = inverse(sums, n=sizes[axis], dim=axis).index_select(axis, lags)
-        slabs.append(sums)
-    return torch.cat(slabs)
+        return sums
+
+    return join(map(invert, half.split(piece_rows(half, math.prod(sizes[1:])))), 0, reach[0] + 1)
 
 
 def pair_counts(medium: Medium, reach: Sequence[int]) -> torch.Tensor:

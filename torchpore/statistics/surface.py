@@ -66,7 +66,7 @@ def _crofton_weights(steps: tuple[float, ...]) -> list[tuple[tuple[int, ...], fl
 
 def _crossings(medium: Medium, offset: tuple[int, ...]) -> torch.Tensor:
     """The share of the pairs of cells ``offset`` apart that lie on two sides of a wall."""
-    rows, size = piece_rows(medium.pore, medium.pore.numel() // len(medium.pore) // 8 + 1), len(medium.pore)
+    rows, size = piece_rows(medium.pore, medium.pore.numel() // len(medium.pore)), len(medium.pore)
     last = size if medium.periodic else size - offset[0]
     changes, pairs = (torch.zeros((), dtype=torch.float64, device=medium.device) for _ in range(2))
     for start in range(0, last, rows):
