@@ -1,0 +1,235 @@
+"""Taylor dispersion of a passive tracer in Stokes flow."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from scipy import stats
+
+from torchpore.core.arguments import check_axis, check_choice
+from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium, MediumLike, as_medium
+from torchpore.core.progress import progress_bar
+from torchpore.core.seeds import Seed, torch_generator
+from torchpore.core.units import Length, parse_length
+from torchpore.statistics.correlation import correlation_length
+from torchpore.transport.dispersion_results import Dispersion, DispersionCurve
+from torchpore.transport.refinement import check_refine, split
+from torchpore.transport.tracer_closure import Closure
+from torchpore.transport.tracer_flow import TracerFlow
+from torchpore.transport.tracer_walk import walk
+
+_DEFAULTS = {"closure": (1e-4, 2000), "walk": (0.03, 500_000)}
+_CHECKED_VOXEL_PECLET = 300
+_CONVECTIVE = 10  # times the value at rest, above which the power law is fitted
+
+
+def dispersion(
+    medium: MediumLike,
+    *,
+    peclet: float,
+    length: Length | None = None,
+    axis: int = 0,
+    method: str = "closure",
+    boundary: str = "periodic",
+    refine: int = 1,
+    walkers: int = 4096,
+    seed: Seed = None,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+) -> Dispersion:
+    """How fast a tracer spreads in the flow along an axis, after it has sampled the whole pore space.
+
+    Parameters
+    ----------
+    medium : Medium or array, 2-D or 3-D
+        A soft medium is cut at one half, and no gradient passes.
+    peclet : float
+        The mean pore velocity times ``length``, over the molecular diffusivity. 0 gives diffusion alone.
+    length : length, optional
+        In metres or with a unit; in voxels for a medium with no spacing. By default the correlation length.
+    axis : int
+    method : {"closure", "walk"}
+        Solve the closure problem, or follow random walkers, which is slower and shares none of its convection scheme.
+    boundary : {"periodic", "mirrored", "sealed"}
+        A medium that is not periodic is mirrored, so that it gets no seam. ``"sealed"`` also mirrors it along the
+        flow but has no slip at the sides, and suits a masked plug.
+    refine : int
+        Split each voxel this many times along every axis first. The change estimates the grid's error.
+    walkers, seed
+        For the walk, whose relative standard error is about 2/√walkers.
+    tolerance : float, optional
+        On the closure problem's relative residual (1e-4), or on the drift of a walk's result over a fourfold
+        time (0.03).
+    max_iterations : int, optional
+        Iterations (2,000) or events for each walker (500,000) after which `ConvergenceError` is raised.
+
+    References
+    ----------
+    Yao et al., Characterization, reconstruction and transport properties of Vosges sandstones, sections 5 and 6.2.
+
+    Examples
+    --------
+    Between plates, Taylor and Aris give 1 + 2·Pe²/105 = 2.9:
+
+    >>> import numpy as np, torchpore as tp
+    >>> slit = tp.Medium(np.pad(np.ones((4, 32), bool), ((0, 0), (1, 1))), spacing="1um")
+    >>> round(float(tp.dispersion(slit, peclet=10, length="16um").longitudinal), 1)
+    2.9
+    """
+    tolerance, max_iterations = _settings(check_choice(method, _DEFAULTS, name="method"), tolerance, max_iterations)
+    if np.ndim(peclet):
+        raise InputError("peclet must be one number: for several, use tp.dispersion_curve")
+    if not isinstance(walkers, int | np.integer) or walkers < 16:
+        raise InputError(f"walkers must be an integer of 16 or more, not {walkers!r}")
+    medium = as_medium(medium)
+    axis, (peclet,) = check_axis(axis, medium.ndim), _check_peclet([peclet])
+    if method == "walk":
+        require_memory(2000 * walkers, f"a walk of {walkers:,} walkers", "use fewer", device=medium.device)
+    flow, length, per_voxel = _prepare(medium, axis, boundary, refine, length, peclet)
+    longitudinal = torch.zeros((), dtype=torch.float64, device=medium.device)
+    transverse = tensor = error = None
+    iterations = 0
+    if flow.percolates:
+        axes = list(flow.domain.axes) if flow.boundary == "periodic" else [flow.axis]
+        speed = peclet * per_voxel
+        if method == "closure":
+            entries, iterations = Closure(flow, speed).solve(axes, tolerance=tolerance, max_iterations=max_iterations)
+        else:
+            entries, errors, iterations = walk(
+                flow,
+                speed,
+                walkers=walkers,
+                generator=torch_generator(seed),
+                tolerance=tolerance,
+                max_iterations=max_iterations,
+            )
+            entries, error = entries[axes][:, axes], float(errors[flow.axis, flow.axis])
+        longitudinal = entries.diagonal()[axes.index(flow.axis)]
+        if len(axes) > 1:
+            heading = entries.new_tensor((flow.shares @ flow.drift)[axes])
+            along = heading @ entries @ heading / (heading @ heading)
+            tensor, transverse = entries, (entries.trace() - along) / (len(axes) - 1)
+    return Dispersion(
+        longitudinal=longitudinal,
+        transverse=transverse,
+        tensor=tensor,
+        error=error,
+        peclet=peclet,
+        length=length,
+        unit=medium.unit,
+        axis=axis,
+        open_porosity=flow.open_porosity if flow.percolates else 0.0,
+        percolates=flow.percolates,
+        method=method,
+        boundary=flow.boundary,
+        iterations=iterations,
+    )
+
+
+def dispersion_curve(
+    medium: MediumLike,
+    *,
+    peclet: Sequence[float] = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100),
+    length: Length | None = None,
+    axis: int = 0,
+    boundary: str = "periodic",
+    refine: int = 1,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+) -> DispersionCurve:
+    """D∥/D at several Péclet numbers, from one flow field and the closure problem, and its power law.
+
+    The arguments are those of `dispersion`.
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> slit = np.pad(np.ones((4, 16), bool), ((0, 0), (1, 1)))
+    >>> round(tp.dispersion_curve(slit, peclet=[30, 100, 300], length=8).exponent, 2)
+    2.0
+    """
+    tolerance, max_iterations = _settings("closure", tolerance, max_iterations)
+    medium = as_medium(medium)
+    axis, numbers = check_axis(axis, medium.ndim), np.unique(_check_peclet(peclet))
+    flow, length, per_voxel = _prepare(medium, axis, boundary, refine, length, numbers.max())
+
+    def solve(number: float) -> float:
+        closure = Closure(flow, number * per_voxel)
+        return float(closure.solve([flow.axis], tolerance=tolerance, max_iterations=max_iterations)[0])
+
+    at_rest, values = 0.0, np.zeros(len(numbers))
+    if flow.percolates:
+        at_rest, values = solve(0), np.array([solve(n) for n in progress_bar(numbers, label="Péclet numbers")])
+    fitted = values > _CONVECTIVE * at_rest
+    exponent = error = prefactor = math.nan
+    if fitted.sum() > 1:
+        line = stats.linregress(np.log(numbers[fitted]), np.log(values[fitted] - at_rest))
+        exponent, prefactor = float(line.slope), math.exp(line.intercept)
+        error = float(line.stderr) if fitted.sum() > 2 else math.nan
+    return DispersionCurve(
+        peclet=torch.tensor(numbers, device=medium.device),
+        longitudinal=torch.tensor(values, device=medium.device),
+        at_rest=at_rest,
+        exponent=exponent,
+        exponent_error=error,
+        prefactor=prefactor,
+        length=length,
+        unit=medium.unit,
+        axis=axis,
+        percolates=flow.percolates,
+        boundary=flow.boundary,
+    )
+
+
+def _settings(method: str, tolerance: float | None, max_iterations: int | None) -> tuple[float, int]:
+    tolerance = _DEFAULTS[method][0] if tolerance is None else tolerance
+    max_iterations = _DEFAULTS[method][1] if max_iterations is None else max_iterations
+    if not 0 < tolerance < 1:
+        raise InputError(f"tolerance must lie between 0 and 1, not {tolerance!r}")
+    if not isinstance(max_iterations, int | np.integer) or max_iterations < 1:
+        raise InputError(f"max_iterations must be a positive integer, not {max_iterations!r}")
+    return tolerance, max_iterations
+
+
+def _check_peclet(numbers: Sequence[float]) -> list[float]:
+    try:
+        checked = [float(number) for number in numbers]
+    except (TypeError, ValueError):
+        checked = []
+    if not checked or not all(0 <= number < math.inf for number in checked):
+        raise InputError(f"Péclet numbers must be finite and not negative, not {numbers!r}")
+    return checked
+
+
+def _prepare(
+    medium: Medium, axis: int, boundary: str, refine: int, length: Length | None, peclet: float
+) -> tuple[TracerFlow, float, float]:
+    """The flow, the length in the Péclet number, and the voxel's size over that length."""
+    if medium.spacing is None and length is not None and (isinstance(length, str) or 0 < length < 0.01):
+        raise InputError(f"length={length!r} is not in voxels, and the medium has no spacing: give it one")
+    length = None if length is None else parse_length(length)
+    flow = TracerFlow(split(medium, refine) if check_refine(refine) > 1 else medium, axis, boundary)
+    if length is None:
+        length = float(correlation_length(medium).detach()) if flow.percolates else min(medium.steps)
+    elif length > 1e4 * max(np.multiply(medium.shape, medium.steps)):
+        raise InputError(
+            f"length={length:g} is in metres and far exceeds the sample: give a unit, as in '{length:g}um'"
+        )
+    per_voxel = min(medium.steps) / refine / length
+    if flow.percolates and peclet > 0 and flow.shares @ (flow.drift[:, flow.axis] - 1) ** 2 > 0.05**2:
+        doubt = (
+            f"{len(flow.shares)} separate pore clusters carry the flow at different speeds, so the tracer in them "
+            "drifts apart without limit; the result is the mean dispersion within them: use a larger sample"
+        )
+        warnings.warn(doubt, TorchporeWarning, stacklevel=3)
+    if flow.percolates and peclet * per_voxel > _CHECKED_VOXEL_PECLET:
+        doubt = (
+            f"the mean Péclet number of a voxel is {peclet * per_voxel:.3g}, and the grid's error is known only up to "
+            f"{_CHECKED_VOXEL_PECLET}: compare with refine="
+        )
+        warnings.warn(doubt, TorchporeWarning, stacklevel=3)
+    return flow, length, per_voxel

@@ -1,0 +1,98 @@
+"""What a dispersion solve returns."""
+
+import math
+
+import torch
+
+from torchpore.core.record import Record
+from torchpore.core.units import format_length
+
+
+class Dispersion(Record):
+    """The long-time dispersion of a tracer, over its molecular diffusivity D.
+
+    Attributes
+    ----------
+    longitudinal : 0-d tensor
+        D∥/D along ``axis``; 0 for a sealed sample.
+    transverse : 0-d tensor or None
+        D⊥/D across the mean flow. Only a periodic medium has it: no streamline leaves a scan through its sides.
+    tensor : (ndim, ndim) tensor or None
+        The whole tensor over D, likewise.
+    error : float or None
+        The standard error of a random walk's ``longitudinal``.
+    peclet : float
+        The mean pore velocity along ``axis``, times ``length``, over D.
+    length : float
+        In ``unit``.
+    open_porosity : float
+        The part of the sample that the tracer reaches.
+    iterations : int
+        Of the closure problem, or the events in each walk.
+    """
+
+    longitudinal: torch.Tensor
+    transverse: torch.Tensor | None
+    tensor: torch.Tensor | None
+    error: float | None
+    peclet: float
+    length: float
+    unit: str
+    axis: int
+    open_porosity: float
+    percolates: bool
+    method: str
+    boundary: str
+    iterations: int
+
+    def _summary(self) -> dict[str, str]:
+        error = "" if self.error is None else f" ± {self.error:.2g}"
+        return {
+            "longitudinal": f"{float(self.longitudinal):.4g}{error} D",
+            **({} if self.transverse is None else {"transverse": f"{float(self.transverse):.4g} D"}),
+            "peclet": f"{self.peclet:g} on {format_length(self.length, self.unit)}",
+            "axis": str(self.axis),
+            "method": self.method,
+            "boundary": self.boundary,
+            **({} if self.percolates else {"percolates": "False"}),
+        }
+
+
+class DispersionCurve(Record):
+    """D∥/D against the Péclet number, and the law ``at_rest + prefactor · Pe^exponent``.
+
+    Attributes
+    ----------
+    peclet, longitudinal : (n,) tensors
+    at_rest : float
+        D∥/D without flow, which is 1/(F·φ_open).
+    exponent, exponent_error, prefactor : float
+        By least squares in the logarithms, where D∥ is over ten times its value at rest. The error is the slope's
+        standard error, so it measures how far the curve bends. NaN without two such points (three for the error).
+    length : float
+        The length in the Péclet number, in ``unit``.
+    """
+
+    peclet: torch.Tensor
+    longitudinal: torch.Tensor
+    at_rest: float
+    exponent: float
+    exponent_error: float
+    prefactor: float
+    length: float
+    unit: str
+    axis: int
+    percolates: bool
+    boundary: str
+
+    def _summary(self) -> dict[str, str]:
+        error = "" if math.isnan(self.exponent_error) else f" ± {self.exponent_error:.2f}"
+        low, high = self.peclet.aminmax()
+        return {
+            "exponent": "not reached" if math.isnan(self.exponent) else f"{self.exponent:.2f}{error}",
+            "at_rest": f"{self.at_rest:.4g} D",
+            "peclet": f"{float(low):g} to {float(high):g} on {format_length(self.length, self.unit)}",
+            "axis": str(self.axis),
+            "boundary": self.boundary,
+            **({} if self.percolates else {"percolates": "False"}),
+        }

@@ -1,0 +1,104 @@
+"""The dispersion tensor from the convection–diffusion closure problem."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from torchpore.core.progress import progress_bar
+from torchpore.linalg.krylov import Operator, not_converged
+from torchpore.linalg.laplacian import Coefficients, Laplacian
+from torchpore.linalg.multigrid import Multigrid
+from torchpore.transport.tracer_flow import TracerFlow
+
+
+class Closure:
+    """``u·∇χ − ∇²χ = ū`` for ``χ = x + b``, with ``b`` periodic and no flux through walls; the diffusivity is 1.
+
+    Convection is by central differences plus a fourth-difference damping, which together are the third-order upwind
+    scheme in open pores. Neither acts as a diffusivity. First-order upwinding, which does, only preconditions.
+
+    References
+    ----------
+    Brenner (1980), Dispersion resulting from flow through spatially periodic porous media.
+    """
+
+    def __init__(self, flow: TracerFlow, speed: float) -> None:
+        self._flow, self._speed, domain, graph = flow, speed, flow.domain, flow.graph
+        outflow = flow.velocity * (speed * np.tile([-0.5, 0.5], 3) / np.repeat(flow.steps, 2))
+        self._weights = (domain.weights - outflow) * flow.open
+        active, leak = np.arange(graph.size) < graph.blank, np.zeros(graph.size)
+        leak[domain.anchors()] = 1 + speed
+        self._central = Laplacian(Coefficients(graph, self._weights, leak, active), flow.device)
+        upwind = Coefficients(graph, np.hypot(domain.weights, outflow) - outflow, leak, active)
+        # Enlarging the coarse correction suits diffusion, and is unstable for convection.
+        self._cycle = Multigrid(upwind, domain.hierarchy, boost=1 + 0.5 / (1 + speed / 3), device=flow.device)
+        self._lines = []
+        for axis in domain.axes:
+            sides = slice(2 * axis, 2 * axis + 2)
+            damping = np.abs(np.diff(outflow[:, sides])[:, 0]) / 12 * flow.open[:, sides].all(1)
+            below, above = domain.tensor(np.ascontiguousarray(graph.neighbours[:, sides].T))
+            self._lines.append((below, above, domain.tensor(damping)))
+
+    def solve(self, axes: Sequence[int], *, tolerance: float, max_iterations: int) -> tuple[torch.Tensor, int]:
+        """The tensor's entries between some axes, as the mean dissipation of χ, and the iterations taken."""
+        flow, domain = self._flow, self._flow.domain
+        fields, iterations = [], 0
+        for axis in axes:
+            slope = flow.steps[axis] * (self._weights[:, 2 * axis + 1] - self._weights[:, 2 * axis])
+            source = self._speed * flow.drift[flow.cluster, axis] + slope
+            source[-1] = 0
+            field, count = _bicgstab(self._apply, self._precondition, domain.tensor(source), tolerance, max_iterations)
+            fields.append(field)
+            iterations += count
+        b = torch.stack(fields)
+        tensor = b.new_zeros((len(axes), len(axes)))
+        for axis, (below, above, damping) in zip(domain.axes, self._lines, strict=True):
+            rise = b.index_select(1, above) - b
+            bend = rise + b.index_select(1, below) - b
+            unit = b.new_tensor([[along == axis] for along in axes])
+            gradient = (rise / flow.steps[axis] + unit) * (above != flow.graph.blank)
+            tensor += gradient @ gradient.T + (bend * damping) @ bend.T
+        return tensor / flow.graph.blank, iterations
+
+    def _apply(self, x: torch.Tensor) -> torch.Tensor:
+        out = self._central.multiply(x, torch.empty_like(x))
+        for below, above, damping in self._lines:
+            bend = x.index_select(0, below).add_(x.index_select(0, above)).sub_(x, alpha=2).mul_(damping)
+            out.add_(bend.index_select(0, below)).add_(bend.index_select(0, above)).sub_(bend, alpha=2)
+        return out
+
+    def _precondition(self, residual: torch.Tensor) -> torch.Tensor:
+        return self._cycle(residual, torch.zeros_like(residual))
+
+
+def _bicgstab(
+    apply: Operator, precondition: Operator, source: torch.Tensor, tolerance: float, max_iterations: int
+) -> tuple[torch.Tensor, int]:
+    """BiCGStab, with Sleijpen and van der Vorst's bound on its second step, without which convection stalls it."""
+    x, residual, direction, shadow = torch.zeros_like(source), source.clone(), source.clone(), source
+    # A source that is all rounding error, as along a straight duct at rest, needs no solve.
+    scale, rho = max(float(source.norm()), 1e-9), float(source @ source)
+    with progress_bar(label="dispersion") as bar:
+        for iteration in range(max_iterations + 1):
+            error = float(residual.norm()) / scale
+            if error <= tolerance:
+                return x, iteration
+            if iteration == max_iterations or not math.isfinite(error):
+                break
+            image = apply(step := precondition(direction))
+            alpha = rho / float(shadow @ image)
+            x.add_(step, alpha=alpha)
+            size = float(residual.sub_(image, alpha=alpha).norm())
+            if size <= tolerance * scale:
+                return x, iteration + 1
+            second = apply(step := precondition(residual))
+            ratio = size / float(second.norm())
+            cosine = float(second @ residual) * ratio / size**2
+            omega = math.copysign(max(abs(cosine), 0.7), cosine) * ratio
+            x.add_(step, alpha=omega)
+            before, rho = rho, float(shadow @ residual.sub_(second, alpha=omega))
+            direction.sub_(image, alpha=omega).mul_(rho / before * alpha / omega).add_(residual)
+            bar.update()
+    raise not_converged("the closure problem", iteration, error, tolerance)
