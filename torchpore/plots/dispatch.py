@@ -104,6 +104,8 @@ def plot(obj: Any, kind: str | None = None, *, title: str | None = None, **optio
         names = " and ".join(sorted({type(item).__name__ for item in items})) or "nothing"
         if len(items) > 1 and _drawings(items[:1]):
             raise InputError(f"no picture compares a list of {names}: plot them one at a time")
+        if items and any(isinstance(items[0], drawing.subject) for drawing in _DRAWINGS):
+            raise InputError(f"this {names} holds nothing to draw: a field needs fields=True, on voxels that percolate")
         raise InputError(f"there is no picture of {names}: give a medium, a network, a packing or a result with curves")
     kind = next(iter(drawings)) if kind is None else check_choice(kind, drawings, name="kind")
     drawing = drawings[kind]

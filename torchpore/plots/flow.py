@@ -83,8 +83,7 @@ def potential(result: FormationFactor, *, index: tuple[int, int, int] | None = N
 
 
 def _grid(result: Permeability | FormationFactor, ndim: int) -> tuple[np.ndarray, str]:
-    spacing = getattr(result, "spacing", None)
-    return (np.ones(ndim), "voxel") if spacing is None else (np.array(spacing), "m")
+    return (np.ones(ndim), "voxel") if result.spacing is None else (np.array(result.spacing), "m")
 
 
 def _mean_speed(velocity: np.ndarray) -> float:

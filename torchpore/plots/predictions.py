@@ -24,6 +24,7 @@ class Predicted(Protocol):
     permeability: Any
     formation_factor: Any
     volume: Medium
+    voxel: float
     sections: Sequence[Medium]
     measured_correlation: Correlation
     reconstructed_correlation: Correlation
@@ -53,7 +54,8 @@ def comparison(prediction: Predicted) -> Figure:
         normal = real[place][1].normal if real else None
         normal = place if normal is None else normal
         cut = volume.section(normal, volume.shape[normal] * (place + 1) // 4)
-        made.append((f"reconstruction, across axis {normal}", cut))
+        # Without a spacing, lengths count the input's pixels.
+        made.append((f"reconstruction, across axis {normal}", Medium(cut.pore, cut.spacing or prediction.voxel)))
     window = np.min([np.multiply(medium.shape, medium.steps) for _, medium in real + made], 0)
     rows = 2 if len(real) > 1 else 1
     columns = len(real + made) // rows
@@ -62,7 +64,7 @@ def comparison(prediction: Predicted) -> Figure:
         middle = _middle(medium, window)
         show_image(axes, phase_image(middle), middle)
         axes.set(xlim=(0, window[1]), ylim=(window[0], 0), title=title)
-        scale_bar(axes, medium.unit)
+        scale_bar(axes, volume.unit)
     return figure
 
 
