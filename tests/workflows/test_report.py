@@ -128,6 +128,13 @@ def test_a_voxel_permeability_is_never_called_millidarcy(tmp_path, undrawn):
     assert text.count("mD") == 1
 
 
+def test_without_a_spacing_coarse_voxels_are_still_drawn_to_scale():
+    figure = tp.plot(dataclasses.replace(prediction(spacing=None), voxel=2.0))
+    real, made = (axes.images[0] for axes in figure.axes)
+    assert real.get_extent() == made.get_extent() == [0, 40, 30, 0]
+    assert made.get_array().shape[:2] == (15, 20)
+
+
 def test_a_measured_volume(tmp_path, undrawn):
     along = [tp.Permeability(torch.tensor(value * MILLIDARCY), "m²", axis) for axis, value in enumerate([111, 222])]
     path = tmp_path / "r.html"

@@ -159,7 +159,7 @@ def _derived(prediction: Prediction) -> dict[str, Any]:
         "sealed": not float(prediction.permeability.value) > 0,
         "cementation": -math.log(factor) / math.log(prediction.porosity) if conducts else None,
         "shares": [_shares(prediction.permeability), _shares(prediction.formation_factor)],
-        "flow": getattr(prediction, "flow", None),
+        "flow": prediction.flow,
     }
 
 
