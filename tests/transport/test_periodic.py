@@ -3,6 +3,7 @@ import pytest
 import torch
 
 import torchpore as tp
+from torchpore.transport.domain import Domain
 from torchpore.transport.periodic_flow import mirror, periodic_flow
 
 TENSORS = pytest.mark.parametrize("tensor", [tp.permeability_tensor, tp.conductivity_tensor])
@@ -117,3 +118,11 @@ def test_a_cell_without_solid_has_no_permeability_to_give():
         with pytest.raises(tp.InputError, match="no solid"):
             tp.permeability_tensor(medium)
         torch.testing.assert_close(tp.conductivity_tensor(medium).value, torch.eye(3))
+
+
+def test_a_scan_whose_gradients_cannot_be_told_apart_keeps_only_its_diagonal(monkeypatch):
+    pore = stretched((16, 16, 16))
+    monkeypatch.setattr(Domain, "mean_gradient", lambda domain, deviation: torch.ones(3, dtype=torch.float64))
+    with pytest.warns(tp.TorchporeWarning, match="too few flow paths"):
+        value = tp.conductivity_tensor(pore).value
+    torch.testing.assert_close(value, torch.stack([1 / tp.formation_factor(pore, a).value for a in range(3)]).diag())

@@ -215,3 +215,17 @@ def test_berea_matches_a_separate_implementation(berea):
 def test_the_electrode_has_taufactors_tortuosity(data):
     pore = pytest.importorskip("tifffile").imread(data / "rocks" / "electrode.tiff") == 0
     assert tp.formation_factor(pore, fields=False).tortuosity == approx(2.0776, rel=2e-3)
+
+
+@BOTH
+def test_a_method_extracts_a_network_and_solves_on_it(solve):
+    pore = blobs((24, 24, 24), 0.3)
+    network, result = tp.extract_network(pore), solve(pore, 1, method="watershed")
+    assert result.method == "watershed"
+    assert result.value == solve(network, 1).value > 0
+    assert solve(network, 1, method="sor", relaxation=1.5).value == approx(result.value, rel=1e-4)
+
+
+def test_a_wide_channel_loses_nothing_to_float32():
+    k = tp.permeability(tp.Medium(np.ones((8, 1000), bool), spacing=(1.3, 1)))
+    assert k.value == approx(1000**2 / 12, rel=1e-3)

@@ -4,6 +4,7 @@ import torch
 from scipy import ndimage
 
 import torchpore as tp
+from torchpore.transport.periodic_flow import mirror
 
 BOTH = pytest.mark.parametrize("solve", [tp.permeability, tp.formation_factor])
 
@@ -31,7 +32,8 @@ def test_a_soft_medium_meets_the_hard_result(solve, boundary):
         return solve(tp.Medium(pore, periodic=True), boundary=boundary).value
 
     hard = value(values > 0)
-    assert value((values > 0).float()) == approx(hard, rel=1e-6)
+    assert value((values > 0).float()) == hard
+    assert value((values > 0).float().requires_grad_()).item() == approx(hard, rel=1e-5)
     errors = [abs(value(torch.sigmoid(values / softness)) / hard - 1) for softness in (0.1, 0.02, 0.001)]
     assert errors[0] > errors[1] > errors[2]
     assert errors[2] < 0.01
@@ -100,3 +102,14 @@ def test_a_sealed_soft_medium_has_a_gradient_of_zero(solve):
     pore[2] = 0
     solve(pore.requires_grad_()).value.backward()
     assert (pore.grad == 0).all()
+
+
+@BOTH
+def test_mirror_planes_stand_for_the_mirrored_soft_cell(solve):
+    medium = tp.Medium(grey(4, 5, 3).detach())
+    assert solve(medium, 1, boundary="mirrored").value == approx(solve(mirror(medium), 1, boundary="periodic").value)
+
+
+def test_flow_in_a_soft_medium_is_not_refined():
+    with pytest.raises(tp.InputError, match="hard medium"):
+        tp.permeability(grey(4, 4), refine=2)

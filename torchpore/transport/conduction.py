@@ -30,7 +30,7 @@ class Conduction:
     """
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
-        words = 12 + 3 * len(axes) + 30 * medium.soft
+        words = 12 + 3 * len(axes)
         self.domain = domain = Domain(medium, boundary, axes, settings.dtype, floor=_FLOOR, words=words)
         self.percolates, self.iterations = not domain.empty, 0
         self.deviations = zeros((len(axes), domain.graph.size), domain.like)

@@ -16,6 +16,7 @@ from torchpore.linalg.graph import grid_graph
 from torchpore.linalg.laplacian import on_device
 from torchpore.linalg.vectors import NUMPY_DTYPES, zeros
 from torchpore.morphology.clusters import crossed_axes, label, spanning
+from torchpore.transport.settings import needs_gradient
 
 BOUNDARIES = ("sealed", "periodic", "mirrored")
 _LEAST_SECTION = 0.8  # of a masked sample's largest cross-section
@@ -29,6 +30,11 @@ def check_boundary(medium: Medium, boundary: str) -> str:
     if boundary == "periodic" and medium.periodic and min(medium.shape) < 2:
         raise InputError(f"a periodic cell needs at least 2 voxels along each axis, not {medium.shape}")
     return "mirrored" if boundary == "periodic" and not medium.periodic else boundary
+
+
+def is_graded(medium: Medium) -> bool:
+    """Whether a medium must be solved as soft. Floats that are all 0 or 1 need not be, unless gradients are wanted."""
+    return medium.soft and (needs_gradient(medium) or bool(medium.pore.frac().any()))
 
 
 class Domain:
@@ -67,20 +73,20 @@ class Domain:
         self.unit_length = min(medium.steps)
         self.steps = (1.0,) * lift + tuple(step / self.unit_length for step in medium.steps)
         self.dtype, self.like = NUMPY_DTYPES[dtype], torch.empty(0, dtype=dtype, device=medium.device)
-        self.weights = np.repeat([[(axis >= lift) / self.steps[axis] ** 2 for axis in range(3)]], 2, 1).astype(
-            self.dtype
-        )
+        self.weights = np.array([[(slot // 2 >= lift) / self.steps[slot // 2] ** 2 for slot in range(6)]], self.dtype)
         self.volume = int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
 
         self._box = _sample_box(medium, axes[0])
         self._pore = medium.pore[self._box].reshape((1,) * lift + medium.pore[self._box].shape)
         self.shape = tuple(self._pore.shape)
         mask = (self._pore.detach() > floor if medium.soft else self._pore).cpu().numpy()
-        self.porosity = medium.pore.sum() / self.volume if medium.soft else np.count_nonzero(mask) / self.volume
+        self.porosity = (medium.pore.sum(dtype=dtype) if medium.soft else np.count_nonzero(mask)) / self.volume
         mask = spanning(mask, self.drives[0] if len(axes) == 1 else None, periodic=self.periodic)
         if ghosts and self.open is not None:
             mask = np.concatenate([mask, mask.take([-1], self.open)], self.open)
 
+        self.graded = is_graded(medium)
+        words += 30 * self.graded
         count, job = np.count_nonzero(mask), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
         size = 4 * mask.size + count * (60 + words * dtype.itemsize)
         require_memory(size, job, "crop the volume, or coarsen it with tp.resample", device=medium.device)
@@ -99,7 +105,7 @@ class Domain:
     @functools.cached_property
     def fraction(self) -> torch.Tensor | None:
         """The pore fraction at each node of a soft medium, with its gradient, and 1 at the blank."""
-        if not self.medium.soft:
+        if not self.graded:
             return None
         at = [np.minimum(self.graph.coordinate(axis), self.shape[axis] - 1) for axis in range(3)]
         values = self._pore.flatten().index_select(0, self.tensor(np.ravel_multi_index(at, self.shape)))
@@ -162,12 +168,8 @@ class Domain:
     def to_grid(self, values: torch.Tensor) -> torch.Tensor:
         """Values on the nodes (..., size), with 0 at the blank, as a field (..., *shape) on the medium's grid."""
         batch = tuple(values.shape[:-1])
-        require_memory(
-            math.prod(batch + self.medium.shape) * values.itemsize,
-            "the field",
-            "pass fields=False",
-            device=values.device,
-        )
+        size = math.prod(batch + self.medium.shape) * values.itemsize
+        require_memory(size, "the field", "pass fields=False", device=values.device)
         nodes = np.ascontiguousarray(self.nodes[tuple(map(slice, self.shape))])
         if self.medium.masked:
             nodes, inside = np.full(self.medium.shape, self.graph.blank, np.uint32), nodes

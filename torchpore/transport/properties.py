@@ -13,7 +13,8 @@ from torchpore.core.network import Network
 from torchpore.core.results import FormationFactor, Permeability
 from torchpore.transport.conduction import Conduction
 from torchpore.transport.domain import check_boundary
-from torchpore.transport.refinement import check_refine, extrapolate, refined_values
+from torchpore.transport.network_flow import network_formation_factor, network_permeability
+from torchpore.transport.refinement import check_flow_refine, check_refine, extrapolate, refined_values
 from torchpore.transport.settings import check_settings
 from torchpore.transport.stokes import Flow
 
@@ -77,11 +78,10 @@ def permeability(
     """
     limits = {"tolerance": tolerance, "max_iterations": max_iterations}
     if isinstance(medium, Network) or _check_method(method, options) != "stokes":
-        from torchpore.transport.network_flow import network_permeability
-
         return _on_network(network_permeability, medium, axis, method, boundary, refine, dtype, limits | options)
     medium = as_medium(medium)
-    axis, boundary, refine = check_axis(axis, medium.ndim), check_boundary(medium, boundary), check_refine(refine)
+    axis, boundary = check_axis(axis, medium.ndim), check_boundary(medium, boundary)
+    refine = check_flow_refine(medium, refine)
     settings = check_settings(medium, dtype, tolerance, max_iterations, fields)
     flow = Flow(medium, boundary, [axis], settings)
     result = Permeability(
@@ -143,8 +143,6 @@ def formation_factor(
     """
     limits = {"tolerance": tolerance, "max_iterations": max_iterations}
     if isinstance(medium, Network) or _check_method(method, options) != "stokes":
-        from torchpore.transport.network_flow import network_formation_factor
-
         return _on_network(network_formation_factor, medium, axis, method, boundary, refine, dtype, limits | options)
     medium = as_medium(medium)
     axis, boundary, refine = check_axis(axis, medium.ndim), check_boundary(medium, boundary), check_refine(refine)
@@ -194,7 +192,7 @@ def _on_network(
     options = {name: value for name, value in options.items() if value is not None}
     if isinstance(medium, Network):
         return solve(medium, axis=axis, **options, **({} if method is None else {"method": method}))
-    from torchpore.networks.extract import extract_network
+    from torchpore.networks.extract import extract_network  # slow to import, and rarely needed here
 
     assert method is not None
     return dataclasses.replace(solve(extract_network(medium, method=method), axis=axis, **options), method=method)

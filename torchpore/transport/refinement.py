@@ -22,6 +22,13 @@ def check_refine(refine: int) -> int:
     return int(refine)
 
 
+def check_flow_refine(medium: Medium, refine: int) -> int:
+    """As `check_refine`. A soft voxel's drag is set by its size, so splitting it would change the rock."""
+    if check_refine(refine) > 1 and medium.soft and bool(medium.pore.frac().any()):
+        raise InputError("refine= needs a hard medium for flow: threshold the soft one, or leave refine= out")
+    return int(refine)
+
+
 def split(medium: Medium, parts: int) -> Medium:
     """The same shapes on a grid ``parts`` times finer. A medium in voxel units gets sides of ``1 / parts``."""
     size = medium.pore.numel() * parts**medium.ndim * (medium.pore.itemsize + 6)

@@ -1,6 +1,7 @@
 """The compiled loops of the solvers on voxels. They follow the conventions of `torchpore.linalg.kernels`."""
 
 import numpy as np
+from numba import njit
 from numpy import ndarray, uint64
 
 from torchpore.linalg.kernels import kernel
@@ -49,31 +50,35 @@ def darcy_weights(start: int, stop: int, neighbours: ndarray, mobility: ndarray,
             out[i, 2 * axis + 1] = base[2 * axis] * mobility[axis, neighbours[i, 2 * axis + 1]]
 
 
-@kernel
+@njit(cache=True, nogil=True, fastmath={"contract"})  # reordered sums would undo the differences
 def add_stokes(
     start: int,
     stop: int,
     neighbours: ndarray,
     numbers: ndarray,
-    diagonal: ndarray,
-    fluid: ndarray,
+    excess: ndarray,
+    active: ndarray,
     x: ndarray,
     out: ndarray,
 ) -> None:
     """Set ``out = a·M x + b·out`` for x = (u₀, u₁, u₂, p). ``numbers`` holds 1/step along each axis, then a and b."""
     slots, (c0, c1, c2, a, b) = neighbours.reshape(-1), numbers
     w0, w1, w2, u0, u1, u2, p = c0 * c0, c1 * c1, c2 * c2, x[0], x[1], x[2], x[3]
-    d0, d1, d2, y0, y1, y2, y3 = diagonal[0], diagonal[1], diagonal[2], out[0], out[1], out[2], out[3]
+    e0, e1, e2, y0, y1, y2, y3 = excess[0], excess[1], excess[2], out[0], out[1], out[2], out[3]
+    on0, on1, on2, on3 = active[0], active[1], active[2], active[3]
     for i in range(uint64(start), uint64(stop)):
         at = uint64(6) * i
         j0, j1, j2 = slots[at], slots[at + uint64(1)], slots[at + uint64(2)]
         j3, j4, j5 = slots[at + uint64(3)], slots[at + uint64(4)], slots[at + uint64(5)]
-        f0 = d0[i] * u0[i] - w0 * (u0[j0] + u0[j1]) - w1 * (u0[j2] + u0[j3]) - w2 * (u0[j4] + u0[j5])
-        f1 = d1[i] * u1[i] - w0 * (u1[j0] + u1[j1]) - w1 * (u1[j2] + u1[j3]) - w2 * (u1[j4] + u1[j5])
-        f2 = d2[i] * u2[i] - w0 * (u2[j0] + u2[j1]) - w1 * (u2[j2] + u2[j3]) - w2 * (u2[j4] + u2[j5])
-        f0, f1, f2 = f0 + c0 * (p[i] - p[j0]), f1 + c1 * (p[i] - p[j2]), f2 + c2 * (p[i] - p[j4])
+        t0, t1, t2 = u0[i] + u0[i], u1[i] + u1[i], u2[i] + u2[i]
+        f0 = w0 * (t0 - u0[j0] - u0[j1]) + w1 * (t0 - u0[j2] - u0[j3]) + w2 * (t0 - u0[j4] - u0[j5])
+        f1 = w0 * (t1 - u1[j0] - u1[j1]) + w1 * (t1 - u1[j2] - u1[j3]) + w2 * (t1 - u1[j4] - u1[j5])
+        f2 = w0 * (t2 - u2[j0] - u2[j1]) + w1 * (t2 - u2[j2] - u2[j3]) + w2 * (t2 - u2[j4] - u2[j5])
+        f0 += e0[i] * u0[i] + c0 * (p[i] - p[j0])
+        f1 += e1[i] * u1[i] + c1 * (p[i] - p[j2])
+        f2 += e2[i] * u2[i] + c2 * (p[i] - p[j4])
         inflow = c0 * (u0[i] - u0[j1]) + c1 * (u1[i] - u1[j3]) + c2 * (u2[i] - u2[j5])
-        y0[i] = a * np.float32(d0[i] > 0) * f0 + b * y0[i]
-        y1[i] = a * np.float32(d1[i] > 0) * f1 + b * y1[i]
-        y2[i] = a * np.float32(d2[i] > 0) * f2 + b * y2[i]
-        y3[i] = a * np.float32(fluid[i]) * inflow + b * y3[i]
+        y0[i] = a * np.float32(on0[i]) * f0 + b * y0[i]
+        y1[i] = a * np.float32(on1[i]) * f1 + b * y1[i]
+        y2[i] = a * np.float32(on2[i]) * f2 + b * y2[i]
+        y3[i] = a * np.float32(on3[i]) * inflow + b * y3[i]

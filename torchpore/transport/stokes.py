@@ -27,7 +27,7 @@ class Flow:
     """
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
-        words = 70 + 5 * len(axes) + 20 * medium.soft
+        words = 70 + 5 * len(axes)
         self.domain = domain = Domain(medium, boundary, axes, settings.dtype, floor=_FLOOR, ghosts=True, words=words)
         self.percolates, self.iterations = not domain.empty, 0
         self.solutions = zeros((len(axes), 4, domain.graph.size), domain.like)
@@ -114,11 +114,14 @@ class Flow:
         domain = self.domain
         neighbours = domain.tensor(domain.graph.neighbours)
         within, wall = ((1 - fraction) / fraction).square(), (1 - fraction).square()
-        beside = {
-            axis: (wall.index_select(0, neighbours[:, 2 * axis]) + wall.index_select(0, neighbours[:, 2 * axis + 1]))
-            / domain.steps[axis] ** 2
-            for axis in domain.axes
-        }
+        beside = {}
+        for axis in domain.axes:
+            walls = wall.index_select(0, neighbours[:, 2 * axis]) + wall.index_select(0, neighbours[:, 2 * axis + 1])
+            # Beyond a mirror plane lies the voxel itself. At the outlet, the repeated slice already stands for it.
+            for index in (0,) if axis == domain.open else (0, -1) if domain.boundary == "mirrored" else ():
+                nodes = domain.tensor(domain.layer(axis, index))
+                walls = walls.index_add(0, nodes, wall[nodes])
+            beside[axis] = walls / domain.steps[axis] ** 2
         rows = []
         for axis in domain.axes:
             own, lower = within + sum(beside[other] for other in domain.axes if other != axis), neighbours[:, 2 * axis]

@@ -29,21 +29,26 @@ class StokesSystem:
     def __init__(self, domain: Domain, drag: torch.Tensor | None) -> None:
         self.domain, graph, device = domain, domain.graph, domain.like.device
         self._slopes = np.sqrt(domain.weights[0, ::2]).tolist()
-        self._fluid = np.ones(graph.size, bool)
-        self._fluid[-1] = False
+        self._active = np.zeros((4, graph.size), bool)
+        self._active[3, :-1] = True
         if domain.open is not None:
             self._inlet, self._outlet = domain.layer(domain.open, 0), domain.layer(domain.open, -1)
-            self._fluid[self._outlet] = False
+            self._active[3, self._outlet] = False
             inner = np.concatenate([graph.neighbours[self._inlet, 2 * domain.open + 1], self._last])
             self._ends, self._inner = domain.tensor(np.concatenate([self._inlet, self._outlet])), domain.tensor(inner)
 
-        self._diagonal, self._mobility = zeros((2, 3, graph.size), domain.like)
+        # A is kept as second differences plus an excess that is exactly 0 away from walls. A rounded diagonal would
+        # act there as a drag, which in float32 slows a channel 1,000 voxels wide by a percent.
+        inside = float(domain.weights.sum(dtype=float))
+        self._excess, self._mobility = zeros((2, 3, graph.size), domain.like)
         self._viscous: dict[int, Multigrid] = {}
         work = zeros((3, graph.size), domain.like)
         for row, axis in enumerate(domain.axes):
             coefficients = self._momentum(axis, None if drag is None else drag[row].cpu().numpy())
             self._viscous[axis] = cycle = Multigrid(coefficients, domain.hierarchy, visits=1, boost=1.3, device=device)
-            self._diagonal[axis] = cycle.matrix.diagonal
+            excess = torch.sub(cycle.matrix.diagonal, inside, out=self._excess[axis])
+            torch.hardshrink(excess, 2 * inside * torch.finfo(excess.dtype).eps, out=excess)
+            self._active[axis] = coefficients.active
             # The flow under a uniform force with no pressure tells how freely each face lets fluid through.
             _approximate(cycle, self._mobility[axis], torch.sign(cycle.matrix.diagonal, out=work[0]), work[1:], 0, 0.1)
             torch.maximum(self._mobility[axis], cycle.matrix.inverse, out=self._mobility[axis])
@@ -51,7 +56,7 @@ class StokesSystem:
 
     def force(self, axis: int) -> torch.Tensor:
         """The right-hand side's one row that is not zero, for a unit pressure gradient along an axis."""
-        force = torch.sign(self._diagonal[axis], out=zeros(self.domain.graph.size, self.domain.like))
+        force = torch.sign(self._viscous[axis].matrix.diagonal, out=zeros(self.domain.graph.size, self.domain.like))
         if self.domain.open is not None:
             force[self._ends] = 0.5
         return force
@@ -62,16 +67,15 @@ class StokesSystem:
         before = None if axis is None else rows[axis, self._ends]
         if compiled(x):
             numbers = np.array([*self._slopes, a, b], domain.dtype)
-            arrays = domain.graph.neighbours, numbers, self._diagonal.numpy(), self._fluid, x.numpy(), rows.numpy()
+            arrays = domain.graph.neighbours, numbers, self._excess.numpy(), self._active, x.numpy(), rows.numpy()
             in_threads(stencils.add_stokes, 0, domain.graph.size, *arrays)
         else:
             self._add_product_with_torch(x, a, b, rows)
         if axis is not None and before is not None:
             # A face at an end of the sample has half a cell, so only what acts along the axis counts in full.
             ends, inner, slope, count = self._ends, self._inner, self._slopes[axis], len(self._inlet)
-            along = slope**2 * (x[axis, ends] - x[axis, inner]) + slope * torch.cat(
-                [x[3, ends[:count]], -x[3, inner[count:]]]
-            )
+            rise = torch.cat([x[3, ends[:count]], -x[3, inner[count:]]])
+            along = slope**2 * (x[axis, ends] - x[axis, inner]) + slope * rise
             rows[axis, ends] = (rows[axis, ends] + b * before + a * along) / 2
         return out
 
@@ -120,7 +124,7 @@ class StokesSystem:
             np.maximum(leak, 0, out=leak)
         if drag is not None:
             leak += drag
-        if axis in domain.drives and active.any() and leak.max(where=active, initial=0) < 1e-6 * weights[2 * axis]:
+        if axis in domain.drives and active.any() and leak.max(where=active, initial=0) < 1e-6:
             raise InputError(
                 f"this medium has no solid to resist the flow, so with boundary={domain.boundary!r} its permeability "
                 "is infinite: check which phase is pore, or use boundary='sealed' for an empty duct"
@@ -138,24 +142,24 @@ class StokesSystem:
         else:
             leak[self._inlet] += 2 * weights[self._inlet, 2 * domain.open]
             leak[self._last] += 2 * weights[self._outlet, 2 * domain.open]
-        return Coefficients(graph, weights, leak, self._fluid)
+        return Coefficients(graph, weights, leak, self._active[3])
 
     def _add_product_with_torch(self, x: torch.Tensor, a: float, b: float, out: torch.Tensor) -> None:
-        neighbours, fluid = self._tables
-        forces, inflow = self._diagonal * x[:3], torch.zeros_like(x[3])
+        neighbours, active = self._tables
+        forces, inflow = self._excess * x[:3], torch.zeros_like(x[3])
         for axis in self.domain.axes:
             slope = self._slopes[axis]
             below, above = (x.index_select(1, neighbours[:, 2 * axis + side]) for side in (0, 1))
-            forces.sub_(below[:3] + above[:3], alpha=slope**2)
+            forces.add_(2 * x[:3] - below[:3] - above[:3], alpha=slope**2)
             forces[axis].add_(x[3] - below[3], alpha=slope)
             inflow.add_(x[axis] - above[axis], alpha=slope)
         out.mul_(b)
-        out[:3].add_(forces.mul_(self._diagonal > 0), alpha=a)
-        out[3].add_(inflow.mul_(fluid), alpha=a)
+        out[:3].add_(forces.mul_(active[:3]), alpha=a)
+        out[3].add_(inflow.mul_(active[3]), alpha=a)
 
     @functools.cached_property
     def _tables(self) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.domain.tensor(self.domain.graph.neighbours), self.domain.tensor(self._fluid)
+        return self.domain.tensor(self.domain.graph.neighbours), self.domain.tensor(self._active)
 
 
 def _approximate(

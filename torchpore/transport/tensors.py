@@ -11,7 +11,7 @@ from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.results import ConductivityTensor, PermeabilityTensor
 from torchpore.transport.conduction import Conduction
 from torchpore.transport.domain import check_boundary
-from torchpore.transport.refinement import check_refine, extrapolate, refined_values
+from torchpore.transport.refinement import check_flow_refine, check_refine, extrapolate, refined_values
 from torchpore.transport.settings import Settings, check_settings, needs_gradient
 from torchpore.transport.stokes import Flow
 
@@ -52,6 +52,7 @@ def permeability_tensor(
     tensor([0.7071, 0.7071])
     """
     medium = as_medium(medium)
+    check_flow_refine(medium, refine)
     return PermeabilityTensor(**_fields(Flow, medium, refine, tolerance, max_iterations, dtype), unit=f"{medium.unit}²")
 
 
