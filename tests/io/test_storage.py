@@ -79,6 +79,19 @@ def test_a_model_keeps_its_dtype_and_its_samples(tmp_path):
     assert_same(*(each.sample((8, 9, 10), seed=0) for each in (loaded, model)))
 
 
+@pytest.mark.parametrize("family", ["gaussian", "grain", "foam"])
+def test_models_of_format_1_still_open(family):
+    model = tp.load(SAVED / f"1-{family}.tp")
+    assert (model.family, model.porosity, model.spacing) == (family, 0.25, 2e-6)
+
+
+def test_records_of_format_1_still_open():
+    medium, network, flow = (tp.load(SAVED / f"1-{name}.tp") for name in ("medium", "network", "permeability"))
+    assert (medium.shape, medium.spacing, int(medium.pore.sum())) == ((4, 5, 6), (2e-6,) * 3, 48)
+    assert network.electrical_conductance.tolist() == pytest.approx([math.pi / 8])
+    assert (float(flow.value), flow.unit) == (pytest.approx(8.493e-13, rel=1e-3, abs=0), "m²")
+
+
 def edited(folder, change):
     with zipfile.ZipFile(tp.save(ROCK, folder / "a")) as old, zipfile.ZipFile(folder / "b", "w") as new:
         manifest = json.loads(old.read("torchpore.json"))

@@ -41,7 +41,7 @@ class Rule:
             except ValueError:
                 pore = check_choice(text, _NAMES, name="pore colour")
         try:
-            level = None if threshold in (None, "auto", "otsu") else float(threshold)  # type: ignore[arg-type]
+            level = None if threshold in (None, "auto", "otsu") else float(threshold)
             rule = cls(pore if pore is None or isinstance(pore, str) else float(pore), level, smoothing, despeckle)
         except (TypeError, ValueError):
             raise InputError(

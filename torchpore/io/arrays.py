@@ -65,7 +65,9 @@ def read_hdf5(path: Path, key: str | None, files: ExitStack) -> Image:
         require_room(path, data.shape, data.dtype.itemsize)
         return _array_image(data[()].T, name)
     steps = np.ravel(data.attrs.get("element_size_um", []))
-    return _array_image(data, name, spacing=in_metres(steps[-data.ndim :], 1e-6) if len(steps) >= data.ndim else None)
+    return _array_image(
+        data, name, spacing=in_metres(steps[-data.ndim :].tolist(), 1e-6) if len(steps) >= data.ndim else None
+    )
 
 
 def read_mat(path: Path, key: str | None) -> Image:

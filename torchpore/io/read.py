@@ -1,6 +1,7 @@
 """Reading a section or a volume from any file that people have."""
 
 import dataclasses
+import operator
 import os
 import re
 import warnings
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from torchpore.core.arguments import check_shape
 from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing, parse_spacing
@@ -136,10 +138,11 @@ def parse_crop(crop: Crop, shape: tuple[int, ...]) -> tuple[slice, ...]:
         for part in [parts] if isinstance(parts, slice) else parts:
             if isinstance(part, str):
                 part = [int(end) if end else None for end in part.split(":")]
+            elif isinstance(part, slice):
+                part = (part.start, part.stop) if part.step in (None, 1) else ()
             start, stop = (
-                (part.start, part.stop) if isinstance(part, slice) and part.step in (None, 1) else part or (None, None)
+                None if end is None else operator.index(end) for end in ((None, None) if part is None else part)
             )
-            range(1)[start:stop]
             box.append(slice(start, stop))
     except (TypeError, ValueError):
         raise InputError(f"crop takes a start and a stop for each axis, as in '0:400,50:-20', not {crop!r}") from None
@@ -159,6 +162,7 @@ def _opened(path: Source, shape: Sequence[int] | None, dtype: Any, key: str | No
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not (isinstance(paths, list | tuple) and paths and all(isinstance(each, str | os.PathLike) for each in paths)):
         raise InputError(f"expected a path or a list of paths, not {type(path).__name__}: for an array, use tp.segment")
+    shape = None if shape is None else check_shape(shape)
     with ExitStack() as files:
         with _decoding(path):
             first, *others = (Path(each).expanduser() for each in paths)

@@ -57,7 +57,7 @@ def save(obj: Any, path: PathLike, *, overwrite: bool = False) -> Path:
     if isinstance(obj, str | Path):
         raise InputError("tp.save takes the object first and the path second")
     with atomic_path(path, overwrite=overwrite) as scratch, zipfile.ZipFile(scratch, "w", compresslevel=1) as archive:
-        manifest = {"format": FORMAT, "torchpore": torchpore.__version__, "object": _encode(obj, archive)}
+        manifest = {"format": FORMAT, "torchpore": vars(torchpore)["__version__"], "object": _encode(obj, archive)}
         archive.compression = zipfile.ZIP_DEFLATED
         with archive.open(_MANIFEST, "w") as file:
             file.write(json.dumps(manifest, allow_nan=False, indent=1).encode())

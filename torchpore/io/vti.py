@@ -4,6 +4,7 @@ import base64
 import math
 import zlib
 from pathlib import Path
+from typing import Literal
 from xml.etree import ElementTree
 
 import numpy as np
@@ -47,7 +48,7 @@ def read_vti(path: Path, key: str | None) -> Image:
 def _decode(
     path: Path, root: ElementTree.Element, array: ElementTree.Element, appended: bytes, shape: tuple[int, ...]
 ) -> np.ndarray:
-    order = ">" if root.get("byte_order") == "BigEndian" else "<"
+    order: Literal["<", ">"] = ">" if root.get("byte_order") == "BigEndian" else "<"
     dtype, word = (
         np.dtype(name.lower()).newbyteorder(order) for name in (array.attrib["type"], root.get("header_type", "UInt32"))
     )

@@ -1,5 +1,6 @@
 """How porosity and correlation change with place, direction and the size of the sample."""
 
+import functools
 import math
 
 import numpy as np
@@ -197,10 +198,11 @@ def _box_means(values: torch.Tensor, box: list[int]) -> np.ndarray:
         values = values.narrow(axis, values.shape[axis] % edge // 2, values.shape[axis] // edge * edge)
     means = []
     for layer in values.split(box[0]):
-        total = sum(piece.sum(0, dtype=torch.float32) for piece in layer.split(max(1, _PIECE // layer[0].numel())))
+        pieces = layer.split(max(1, _PIECE // layer[0].numel()))
+        total = functools.reduce(torch.add, (piece.sum(0, dtype=torch.float32) for piece in pieces))
         for axis, edge in enumerate(box[1:]):
-            total = total.unflatten(axis, (-1, edge)).sum(axis + 1, dtype=torch.float64)  # type: ignore[attr-defined]
-        means.append(total.flatten())  # type: ignore[attr-defined]
+            total = total.unflatten(axis, (-1, edge)).sum(axis + 1, dtype=torch.float64)
+        means.append(total.flatten())
     return torch.cat(means).cpu().numpy() / math.prod(box)
 
 
