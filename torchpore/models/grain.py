@@ -1,0 +1,178 @@
+"""Rock as a bed of grains, grown or shrunk to a porosity."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import torch
+
+from torchpore.core.arguments import check_choice
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.seeds import Seed, numpy_generator, spawn_seeds, torch_generator
+from torchpore.core.units import Length, format_length, parse_length
+from torchpore.geometry.grain_distance import grain_distances
+from torchpore.geometry.grains import GrainBed
+from torchpore.models.base import Model
+from torchpore.models.grain_field import COARSE, FINE, PATCH, ROUGHNESS, grain_field, smooth_noise
+
+
+class Trait(NamedTuple):
+    """One number of the grain model. None is negative."""
+
+    default: float
+    highest: float
+    scale: float
+    """Parameters are stored in this unit, so that one learning rate suits them all. Saved models depend on it."""
+
+
+TRAITS = {
+    "size_spread": Trait(0.2, 0.7, 0.4),
+    "angularity": Trait(0.6, 1.3, 1.0),
+    "elongation": Trait(0.0, 0.5, 0.4),
+    "jitter": Trait(0.04, 0.4, 0.2),
+    "vacancies": Trait(0.0, 0.4, 0.1),
+    "compaction": Trait(0.1, 2.0, 0.4),
+    "rounding": Trait(1.0, 10.0, 2.0),
+    "patchiness": Trait(0.4, 1.5, 1.0),
+    "roughness_1": Trait(0.1, 30.0, 1.0),
+    "roughness_2": Trait(0.3, 30.0, 1.0),
+    "roughness_3": Trait(0.3, 30.0, 2.0),
+    "roughness_4": Trait(0.3, 30.0, 2.0),
+    "roughness_5": Trait(0.3, 30.0, 2.0),
+}
+_USUAL_SIZE = 32.0
+_SLAB = 4.0
+"""A section is cut from a bed this many diameters thick."""
+
+
+class GrainModel(Model):
+    """Pore between packed grains. `fit` makes one from sections.
+
+    Each sample packs its own periodic bed. Grains are then grown together, or shrunk, to the porosity.
+
+    Parameters
+    ----------
+    porosity : float
+    spacing : length, optional
+        The size of the model's pixel. Without it the model is in voxel units.
+    diameter : length, optional
+        Of a grain of mean volume, in the model's unit; by default 32 pixels.
+    texture : length, optional
+        The unit of ``rounding`` and of the roughness; by default a 32nd of the diameter.
+    stretch : three floats, optional
+        Factors on its lengths along each axis.
+    **traits : float
+        ``size_spread``, the standard deviation of the log diameter; ``angularity``, from 0 for balls to 1 for
+        polyhedra; ``elongation``, the log of a grain's longest axis over its middle one; ``jitter``, the scatter of
+        centres in diameters; ``vacancies``, the share of grains dissolved; ``compaction``, how far grains are
+        flattened against each other; ``rounding``, the width of the fillet at their contacts; ``roughness_1`` to
+        ``roughness_5``, amplitudes from fine to coarse; ``patchiness``, how far the two finest gather into patches.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.GrainModel(porosity=0.2, spacing="10um", diameter="150um", angularity=0).sample((40, 40, 50), seed=0)
+    Medium(shape=40×40×50, porosity=0.2, spacing=10 µm, periodic=True)
+    """
+
+    family = "grain"
+    sign: ClassVar[int] = 1
+    """1 if the pores lie between the packed bodies, and −1 if they are those bodies."""
+
+    def __init__(
+        self,
+        *,
+        porosity: float,
+        spacing: Length | None = None,
+        diameter: Length | None = None,
+        texture: Length | None = None,
+        stretch: Sequence[float] | None = None,
+        **traits: float,
+    ) -> None:
+        super().__init__(porosity=porosity, spacing=spacing)
+        if spacing is None and (isinstance(diameter, str) or isinstance(texture, str)):
+            raise InputError("a length with a unit needs spacing=: without it the model is in voxel units")
+        pixel = self.spacing or 1.0
+        size = _USUAL_SIZE if diameter is None else parse_length(diameter, name="diameter") / pixel
+        unit = size / _USUAL_SIZE if texture is None else parse_length(texture, name="texture") / pixel
+        if stretch is not None and (np.shape(stretch) != (3,) or not min(stretch) > 0):
+            raise InputError(f"stretch must be three positive factors, one for each axis, not {stretch!r}")
+        for name, value in traits.items():
+            if not 0 <= value <= (highest := TRAITS[check_choice(name, TRAITS, name="trait")].highest):
+                raise InputError(f"{name} must lie between 0 and {highest}, not {value}")
+        self.stretch = None if stretch is None else tuple(map(float, stretch))
+        self.log_diameter = _parameter(math.log(size))
+        self.scaled = torch.nn.ParameterDict(
+            [(name, _parameter(traits.get(name, trait.default) / trait.scale)) for name, trait in TRAITS.items()]
+        )
+        self.texture: torch.Tensor
+        self.register_buffer("texture", torch.tensor(unit, dtype=torch.float64))
+
+    @property
+    def diameter(self) -> float:
+        """Of a grain of mean volume: in metres, or in voxels without a spacing."""
+        return math.exp(self.log_diameter.item()) * (self.spacing or 1.0)
+
+    @property
+    def traits(self) -> dict[str, float]:
+        """The present value of each trait."""
+        return {name: value.item() for name, value in self._traits().items()}
+
+    def config(self) -> dict[str, Any]:
+        """Constructor arguments, as plain JSON values, for a model that can take this one's ``state_dict``."""
+        return {**super().config(), "stretch": self.stretch and list(self.stretch)}
+
+    def forward(self, shape: tuple[int, ...], steps: tuple[float, ...], seed: Seed) -> torch.Tensor:
+        """One periodic field, on a grid whose voxels measure ``steps`` model pixels."""
+        device, cells = self.log_diameter.device, math.prod(shape)
+        traced = torch.is_grad_enabled() and any(parameter.requires_grad for parameter in self.parameters())
+        require_memory((400 if traced else 36) * cells, f"a sample of {cells:,} voxels", "choose a smaller shape")
+        bed_seed, noise_seed = spawn_seeds(seed, 2)
+        traits, diameter = self._traits(), self.log_diameter.double().exp()
+        lengths = np.array(steps) / (self.stretch or (1, 1, 1))[: len(shape)]
+
+        grid, step = (1, *shape)[-3:], np.array([_SLAB, *lengths / diameter.item()][-3:])
+        bed = GrainBed(step * grid, numpy_generator(bed_seed))
+        grains = bed.grains({name: value.cpu() for name, value in traits.items()})
+        # A change of diameter is a zoom about the middle of the grid, in which grain coordinates shrink.
+        zoom, middle = diameter.cpu() / diameter.item(), torch.from_numpy(step * (np.array(grid) - 1) / 2)
+        grains = grains._replace(centres=middle + (grains.centres - middle) * zoom, frames=grains.frames / zoom)
+        distances = grain_distances(grains, grid, np.zeros((1, 3)), step[None]).view(2, *shape).to(device)
+
+        generator, fine_steps = torch_generator(noise_seed), (lengths / self.texture.item()).tolist()
+        bands = [{ROUGHNESS[name]: traits[name].float() for name in names} for names in (FINE, COARSE)]
+        noises = [smooth_noise(band, shape, fine_steps, generator, device) for band in (*bands, {PATCH: 1.0})]
+        field = grain_field(traits, diameter / self.texture, distances, *noises)
+        return field if self.sign > 0 else -field
+
+    def extra_repr(self) -> str:
+        diameter = format_length(self.diameter, "m" if self.spacing else "voxel")
+        traits = ", ".join(f"{name}={value:.2g}" for name, value in self.traits.items())
+        return f"porosity={self.porosity:.4g}, spacing={self.spacing}, diameter={diameter}, {traits}"
+
+    def _traits(self) -> dict[str, torch.Tensor]:
+        """A parameter that an optimiser drives below zero is reflected, so that it keeps its gradient."""
+        values = {name: self.scaled[name].double() * trait.scale for name, trait in TRAITS.items()}
+        return {name: x.where(x >= 0, -x).clamp_max(TRAITS[name].highest) for name, x in values.items()}
+
+
+class FoamModel(GrainModel):
+    """Packed bubbles in a solid: the `GrainModel` with its phases exchanged, and with the same arguments.
+
+    ``compaction`` leaves films between the bubbles; without it they open into each other.
+
+    Examples
+    --------
+    >>> import torchpore as tp
+    >>> tp.FoamModel(porosity=0.8, diameter=12, angularity=0).sample((30, 30, 30), seed=0)
+    Medium(shape=30×30×30, porosity=0.8, spacing=none (voxel units), periodic=True)
+    """
+
+    family = "foam"
+    sign = -1
+
+
+def _parameter(value: float) -> torch.nn.Parameter:
+    return torch.nn.Parameter(torch.tensor(value, dtype=torch.float64))

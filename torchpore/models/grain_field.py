@@ -1,0 +1,84 @@
+"""The grain model's field: what lies between the grains, and the texture on their surfaces."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from numba.extending import register_jitable
+
+from torchpore.geometry.grain_distance import larger
+
+ROUGHNESS = {"roughness_1": 1.2, "roughness_2": 2.5, "roughness_3": 5.0, "roughness_4": 10.0, "roughness_5": 20.0}
+"""The correlation length of each band of roughness, in texture lengths."""
+FINE, COARSE = tuple(ROUGHNESS)[:2], tuple(ROUGHNESS)[2:]
+PATCH = 12.0
+"""The correlation length of the patches in which the fine roughness gathers."""
+
+
+def smooth_noise(
+    bands: Mapping[float, torch.Tensor | float],
+    shape: Sequence[int],
+    steps: Sequence[float],
+    generator: torch.Generator,
+    device: torch.device | None = None,
+) -> torch.Tensor:
+    """A periodic Gaussian field whose covariance is the sum of ``amplitude² exp(−r² / 2 length²)`` over its bands."""
+    waves = [torch.fft.fftfreq(size, step, device=device) for size, step in zip(shape, steps, strict=True)]
+    waves[-1] = waves[-1].narrow(0, 0, shape[-1] // 2 + 1)
+    power = torch.tensor(1e-20, device=device)
+    for length, amplitude in bands.items():
+        # Clamped, because denormal numbers would slow every later step.
+        bells = [(-2 * (math.pi * length * wave) ** 2).clamp_min(-25).exp() for wave in waves]
+        weight = amplitude**2 * math.prod(math.sqrt(2 * math.pi) * length / step for step in steps)
+        power = power + functools.reduce(lambda grid, bell: grid.unsqueeze(-1) * bell, bells[1:], weight * bells[0])
+    white = torch.fft.rfftn(torch.randn(tuple(shape), generator=generator).to(device))
+    return torch.fft.irfftn(white * power.sqrt(), tuple(shape))
+
+
+def grain_field(
+    traits: Mapping[str, torch.Tensor],
+    size: torch.Tensor,
+    distances: torch.Tensor,
+    fine: torch.Tensor,
+    coarse: torch.Tensor,
+    patches: torch.Tensor,
+) -> torch.Tensor:
+    """The field in texture lengths, high between the grains, for grains whose diameter is ``size`` of them."""
+    patchiness = traits["patchiness"]
+    # Log-normal, with a mean square of 1: the same fine roughness in all, gathered into clay or micropores.
+    fine = fine * (patches * patchiness - patchiness**2).exp_()
+    grids = (distances.select(0, 0), distances.select(0, 1), fine, coarse)
+    numbers = (size, traits["compaction"], traits["rounding"] + 1e-6)
+    if fine.device.type != "cpu" or any(part.requires_grad for part in (*grids, *numbers)):
+        return _field(*grids, *(number.float() for number in numbers))
+    field = torch.empty_like(fine)
+    _fill(field.view(-1).numpy(), *(grid.reshape(-1).numpy() for grid in grids), *map(np.float32, numbers))
+    return field
+
+
+@register_jitable(inline="always")
+def _field(near: Any, second: Any, fine: Any, coarse: Any, size: Any, compaction: Any, rounding: Any) -> Any:
+    """``compaction`` flattens grains against each other; ``rounding`` fills the cusps at their contacts."""
+    gap = (second - near) * size
+    cusp = larger(rounding, gap) - gap
+    fillet = cusp * cusp / rounding * (compaction + np.float32(0.5)) * np.float32(0.5)
+    return near * size - compaction * gap - fillet + fine + coarse
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _fill(
+    field: np.ndarray,
+    near: np.ndarray,
+    second: np.ndarray,
+    fine: np.ndarray,
+    coarse: np.ndarray,
+    size: np.float32,
+    compaction: np.float32,
+    rounding: np.float32,
+) -> None:
+    for i in range(len(field)):
+        field[i] = _field(near[i], second[i], fine[i], coarse[i], size, compaction, rounding)
