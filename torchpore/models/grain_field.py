@@ -35,8 +35,9 @@ def smooth_noise(
         bells = [(-2 * (math.pi * length * wave) ** 2).clamp_min(-25).exp() for wave in waves]
         weight = amplitude**2 * math.prod(math.sqrt(2 * math.pi) * length / step for step in steps)
         power = power + functools.reduce(lambda grid, bell: grid.unsqueeze(-1) * bell, bells[1:], weight * bells[0])
-    white = torch.fft.rfftn(torch.randn(tuple(shape), generator=generator).to(device))
-    return torch.fft.irfftn(white * power.sqrt(), tuple(shape))
+    white = torch.randn(power.shape, generator=generator, dtype=torch.complex64).to(device)
+    white.select(-1, 0).mul_(math.sqrt(2))  # the inverse transform keeps only this plane's Hermitian half
+    return torch.fft.irfftn(white * power.sqrt(), tuple(shape), norm="ortho")
 
 
 def grain_field(
