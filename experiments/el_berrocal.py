@@ -57,7 +57,8 @@ def dimensions(config: dict[str, Any], network: tp.FractureNetwork) -> None:
     """The paper's two dimensions, and what its range of scales makes of points that are not fractal."""
     sides, count, seed = config["box"][:2], config["traces"], config["seed"]
     fractal = tp.point_process(count, sides, method="box", dimension=config["map_dimension"], seed=seed)
-    uniform, scales = tp.point_process(count, sides, seed=seed), np.geomspace(*config["paper_scales"], 10)
+    smallest, largest = config["paper_scales"]
+    uniform, scales = tp.point_process(count, sides, seed=seed), np.geomspace(smallest, largest, 10)
     rows = [
         (
             name,

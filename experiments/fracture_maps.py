@@ -44,8 +44,8 @@ def known_network(config: dict[str, Any], seed: int) -> None:
         cut = truth.section(2)
         fit, lengths = tp.fit_fractures(cut, depth=1, seed=seed), cut.lengths.numpy()
         assert isinstance(fit.sizes, tp.LogNormal)
-        found.append((len(cut), fit.sizes.mean, fit.sizes.deviation, fit.intensity, 1e4 * fit.density))
-        found[-1] += (lengths.mean(), lengths.std(), lengths.sum() / cut.area)
+        fitted = fit.sizes.mean, fit.sizes.deviation, fit.intensity, 1e4 * fit.density
+        found.append((len(cut), *fitted, lengths.mean(), lengths.std(), lengths.sum() / cut.area))
     count, *columns = np.transpose(found)
     density = 1e4 * config["intensity"] / (0.75 * sizes.moment(2))
     rows = [

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 import shapely
+import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
@@ -118,6 +119,13 @@ def test_a_smooth_ball_has_its_area_at_every_scale(ndim, area):
 @pytest.mark.parametrize("hurst", [0.3, 0.6])
 def test_fractional_brownian_surface(hurst):
     assert tp.surface_dimension(brownian_surface(hurst, 36, seed=0)).value == pytest.approx(3 - hurst, abs=0.08)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.parametrize("measure", [*DIMENSIONS, tp.lacunarity, tp.surface_dimension])
+def test_a_medium_on_the_gpu(measure):
+    carpet = tp.Medium(cascade(RING, 4), valid=np.tri(81, k=40, dtype=bool))
+    assert measure(carpet.to("cuda")).value == pytest.approx(measure(carpet).value)
 
 
 def test_a_mask_adds_no_surface():

@@ -161,7 +161,7 @@ class FractureNetwork(Record):
 def chords(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which of (n, k, 3) convex polygons cross the plane z = 0, and the (x, y) ends of each crossing."""
     above = polygons[..., 2] > 0
-    hit = above.any(1) & ~above.all(1)
+    hit = np.asarray(above.any(1) & ~above.all(1))
     polygons, above = polygons[hit], above[hit]
     following, rows, ends = np.roll(polygons, -1, 1), np.arange(len(polygons)), []
     for leaving in (above & ~np.roll(above, -1, 1), ~above & np.roll(above, -1, 1)):

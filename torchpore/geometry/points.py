@@ -153,7 +153,13 @@ def _box_points(count: int, sides: np.ndarray, dimension: float, rng: np.random.
         target *= min(2**dimension, len(children))
         wanted = min(count, round(target), len(cells) * len(children))
         shares = wanted // len(cells) + (rng.permutation(len(cells)) < wanted % len(cells))
-        order = rng.permuted(np.tile(np.arange(len(children)), (len(cells), 1)), axis=1)
-        parent, child = np.nonzero(order < shares[:, None])
-        cells = parts * cells[parent] + children[child]
+        parent, child = np.nonzero(_subsets(shares, len(children), rng))
+        cells = (parts * cells).take(parent, 0) + children.take(child, 0)
     return (cells + rng.random(cells.shape)) / 2.0 ** np.maximum(level - waits, 0)
+
+
+def _subsets(sizes: np.ndarray, members: int, rng: np.random.Generator) -> np.ndarray:
+    """(n, members) bools: a random subset of each size, drawn from a table of all subsets."""
+    table = np.indices((2,) * members).reshape(members, -1).T > 0
+    table, counts = table[table.sum(1).argsort(kind="stable")], np.bincount(table.sum(1))
+    return table[(counts.cumsum() - counts)[sizes] + rng.integers(counts[sizes])]

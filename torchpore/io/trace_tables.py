@@ -83,7 +83,8 @@ def _unit(table: Table, columns: list[int]) -> str:
 
 def _columns(table: Table, words: str) -> dict[int, int]:
     """The columns of one coordinate, keyed by the vertex's place in the row; -1 for a plain x or y."""
-    tag, found = rf"(\d+|{'|'.join(_ENDS)})", {}
+    tag = rf"(\d+|{'|'.join(_ENDS)})"
+    found: dict[int, int] = {}
     for column, heading in enumerate(table.names):
         name = re.sub("coord(inate)?|point|utm", "", plain_name(split_unit(heading)[0]))
         if match := re.fullmatch(f"{tag}(?:{words}){tag}", name):

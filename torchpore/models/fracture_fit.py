@@ -218,7 +218,7 @@ def _match_moments(cut: _Cut, lengths: np.ndarray, family: str, largest: float) 
     if family == "log-normal":
         # The first parameter is the logarithm of the mean of the fractures that are cut: the map fixes that best.
         law = lambda x: LogNormal(size := mean * math.exp(x[0] - x[1]), size * math.sqrt(math.expm1(x[1])))  # noqa: E731
-        start, bounds = (0.2, 0.3), ((-7, 0), (7, 4))
+        start, bounds = (0.2, 0.3), ((-7, 0), (7.0, 4))
     else:
         law = lambda x: PowerLaw(x[1], mean * math.exp(x[0]), largest)  # noqa: E731
         start, bounds = (-0.5, 4.0), ((-7, 1), (math.log(0.9 * largest / mean), 20))

@@ -43,8 +43,13 @@ def scaling_curves(results: list[FractalMeasure], *, labels: Sequence[str] | Non
             axis.set_minor_formatter(NullFormatter())
             low, high = axis.get_view_interval()
             if high < 300 * low:
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5))
-        axes.legend()
+                axis.set_major_locator(
+                    LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5, steps=(1, 2, 5, 10))
+                )
+        if len(members) > 1:
+            axes.legend()
+        else:
+            axes.set_title(label)
     return figure
 
 
