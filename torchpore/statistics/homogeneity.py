@@ -1,6 +1,5 @@
 """How porosity and correlation change with place, direction and the size of the sample."""
 
-import functools
 import math
 
 import numpy as np
@@ -114,10 +113,11 @@ def porosity_profile(medium: MediumLike, *, axis: int = 0) -> PorosityProfile:
     axis = check_axis(axis, medium.ndim)
 
     def sums(values: torch.Tensor) -> torch.Tensor:
-        stack = values.movedim(axis, 0)
-        parts = [half.split(max(1, _PIECE // stack[0].numel())) for half in stack.tensor_split(2, -1)]
-        totals = [[piece.sum(tuple(range(1, stack.ndim)), dtype=torch.float64) for piece in half] for half in parts]
-        return torch.stack([torch.cat(half) for half in totals], 1)
+        totals = torch.empty(values.shape[axis], 2, dtype=torch.float64, device=values.device)
+        for side, half in enumerate(values.movedim(axis, 0).tensor_split(2, -1)):
+            for index, layer in enumerate(half):
+                totals[index, side] = layer.sum() if layer.is_floating_point() else layer.count_nonzero()
+        return totals
 
     pore, sample = sums(medium.pore), sums(medium.valid)
     positions = (torch.arange(len(pore), dtype=torch.float64, device=medium.device) + 0.5) * medium.steps[axis]
@@ -196,14 +196,14 @@ def _box_means(values: torch.Tensor, box: list[int]) -> np.ndarray:
     """The mean of each of the boxes that fit side by side in the middle of the grid."""
     for axis, edge in enumerate(box):
         values = values.narrow(axis, values.shape[axis] % edge // 2, values.shape[axis] // edge * edge)
-    means = []
-    for layer in values.split(box[0]):
-        pieces = layer.split(max(1, _PIECE // layer[0].numel()))
-        total = functools.reduce(torch.add, (piece.sum(0, dtype=torch.float32) for piece in pieces))
+    means = np.empty([size // edge for size, edge in zip(values.shape, box, strict=True)])
+    # NumPy sums bools without first making a wider copy of them.
+    for index, layer in enumerate(values.split(box[0])):
+        total = layer.cpu().numpy().sum(0, dtype=np.float32 if values.is_floating_point() else np.int32)
         for axis, edge in enumerate(box[1:]):
-            total = total.unflatten(axis, (-1, edge)).sum(axis + 1, dtype=torch.float64)
-        means.append(total.flatten())
-    return torch.cat(means).cpu().numpy() / math.prod(box)
+            total = np.add.reduceat(total, np.arange(0, total.shape[axis], edge), axis, dtype=np.float64)
+        means[index] = total
+    return means.ravel() / math.prod(box)
 
 
 def _crossing(rows: np.ndarray, target: float, ndim: int) -> float:
