@@ -62,9 +62,9 @@ def distance_transform(
         return result
     unit = min(steps)
     wraps, walls = np.broadcast_to(periodic, mask.ndim), np.broadcast_to(walled, mask.ndim)
-    columns = [array.reshape(len(mask), -1) for array in (np.require(mask, requirements="CW"), result)]
-    first = np.float32(steps[0] / unit), bool(wraps[0]), bool(walls[0])
-    in_threads(lambda start, stop: _count(*columns, *first, start, stop), mask[0].size, size=mask.size)
+    given, out = np.require(mask, requirements=["C", "W"]).reshape(len(mask), -1), result.reshape(len(mask), -1)
+    first = steps[0] / unit, bool(wraps[0]), bool(walls[0])
+    in_threads(lambda start, stop: _count(given, out, *first, start, stop), mask[0].size, size=mask.size)
     for axis in range(1, mask.ndim):
         _transform_axis(result, axis, (steps[axis] / unit) ** 2, bool(wraps[axis]), bool(walls[axis]))
     if not squared:
@@ -104,7 +104,7 @@ def _count(mask: np.ndarray, out: np.ndarray, step: float, periodic: bool, walle
                 run[j] = run[j] + one if given[j] else zero
             if turn >= 0:
                 for j in range(len(run)):
-                    length = min(row[j], run[j]) * step
+                    length = min(row[j], run[j]) * np.float32(step)
                     row[j] = length * length if upward else run[j]
 
 

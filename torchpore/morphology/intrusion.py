@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -183,7 +184,8 @@ def _exposed(faces: Faces, axis: int, ndim: int) -> list[tuple[int, str]]:
         return [(normal, end) for normal in (range(ndim) if faces == "all" else [axis]) for end in ends]
     if not (isinstance(faces, Sequence) and faces and all(np.shape(face) == (2,) for face in faces)):
         raise InputError(f"faces must be a name or pairs such as [(0, 'low'), (2, 'high')], not {faces!r}")
-    return sorted({(check_axis(a, ndim), check_choice(end, ("low", "high"), name="face")) for a, end in faces})
+    pairs: Any = faces
+    return sorted({(check_axis(a, ndim), check_choice(end, ("low", "high"), name="face")) for a, end in pairs})
 
 
 def _face(medium: Medium, axis: int, end: str, *, through_mask: bool = False) -> np.ndarray:

@@ -83,15 +83,15 @@ def pore_sizes(medium: MediumLike) -> PoreSizes:
     pore = pore_for_balls(medium, "the pore-size distribution")
     field = inscribed_balls(medium, pore)
     cover(field, relative_steps(medium), medium.periodic)
-    radius, count = to_radii(field, pore, medium)
-    radius, fraction, local = (torch.from_numpy(x).to(medium.device) for x in (radius, count / count.sum(), field))
+    found, count = to_radii(field, pore, medium)
+    radius, fraction, local = (torch.from_numpy(x).to(medium.device) for x in (found, count / count.sum(), field))
     return PoreSizes(radius, fraction, local, float(count.sum() / sample_voxels(medium)), medium.steps, medium.unit)
 
 
 def pore_for_balls(medium: Medium, job: str) -> np.ndarray:
     """The hard pore space, once it is known that there is some and that ``job`` fits in memory."""
     pore = hard_pore(medium)
-    if not (voxels := np.count_nonzero(pore)):
+    if not (voxels := int(np.count_nonzero(pore))):
         raise InputError(f"{job} needs some pore space and this medium has none: check which phase is pore")
     require_memory(12 * pore.size + 16 * voxels, job, "crop or coarsen the volume")
     return pore

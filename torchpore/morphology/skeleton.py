@@ -87,13 +87,13 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
     mask = thin(pore, distance, kept, dead_ends=dead_ends and medial is None, periodic=medium.periodic)
     points = np.argwhere(mask)
     arrays = (mask, points, distance[mask] * min(medium.steps), _degree(medium, mask, points))
-    mask, points, radius, degree = (torch.from_numpy(array).to(medium.device) for array in arrays)
-    return Skeleton(mask, points, radius, degree, medium.steps, medium.unit)
+    voxels, indices, radius, degree = (torch.from_numpy(array).to(medium.device) for array in arrays)
+    return Skeleton(voxels, indices, radius, degree, medium.steps, medium.unit)
 
 
 def require_thinning_memory(pore: np.ndarray) -> None:
     """Refuse a pore space whose skeleton cannot be found in the free memory."""
-    require_memory(14 * pore.size + 40 * np.count_nonzero(pore), "the skeleton", "crop or coarsen the volume")
+    require_memory(14 * pore.size + 40 * int(np.count_nonzero(pore)), "the skeleton", "crop or coarsen the volume")
 
 
 def face_openings(pore: np.ndarray, distance: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -79,10 +79,10 @@ def _look(state: np.ndarray, grid: np.ndarray, voxel: int, around: np.ndarray) -
                 at, period = place[axis] + _OFFSETS[bit, axis], grid[1, axis]
                 index = index * grid[0, axis] + (at + period if at == 0 else at - period if at > period else at)
             around[bit] = index
-    bits = 0
+    bits = np.int64(0)
     for bit in range(27):
         bits |= np.int64(state[around[bit]] & _SET) << bit
-    return bits & _N26
+    return int(bits & _N26)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -77,7 +77,7 @@ def nearest_point(pore: np.ndarray, points: np.ndarray) -> np.ndarray:
     np.negative(labels, out=labels)
     seeds = np.ravel_multi_index(tuple(points.T + 1), labels.shape)
     labels.reshape(-1)[seeds] = np.arange(1, len(points) + 1)
-    _spread(labels.reshape(-1), seeds, np.array(labels.strides) // 4, np.count_nonzero(pore))
+    _spread(labels.reshape(-1), seeds, np.array(labels.strides) // 4, int(np.count_nonzero(pore)))
     return labels[(slice(1, -1),) * pore.ndim]
 
 
