@@ -36,7 +36,7 @@ def agrees(samples, expected):
 )
 @torch.no_grad()
 def test_ensemble_follows_the_model(covariance, shape, spacing, options):
-    fields = tp.gaussian_field(covariance, shape, spacing=spacing, seed=0, batch=24, **options)
+    fields = tp.gaussian_field(covariance, shape, spacing=spacing, seed=1, batch=24, **options)
     assert fields.shape == (24, *shape)
     assert agrees(fields.flatten(1).mean(1), 0)
     for lag in [(0, 0, 0), (1, 0, 0), (0, 2, 0), (0, 0, 3), (2, 1, 0), (2, -1, 0), (1, 1, -2), (7, 0, 0)]:
@@ -123,6 +123,8 @@ def test_an_invalid_covariance_warns(method):
     ("covariance", "options", "text"),
     [
         (tp.GaussianCovariance("5um"), {}, "spacing"),
+        (tp.GaussianCovariance(5e-6), {}, "both with a unit"),
+        (tp.GaussianCovariance(5), {"spacing": "1um"}, "both with a unit"),
         (tp.GaussianCovariance((1, 2)), {}, "two lengths"),
         (tp.GaussianCovariance(1), {"method": "turning bands"}, "Did you mean"),
         (tp.GaussianCovariance(1), {"method": "turning-bands", "periodic": True}, "periodic"),

@@ -12,7 +12,7 @@ from torchpore.workflows.fit_gaussian import fit_gaussian
 
 
 def fit(target, **options):
-    return fit_gaussian(target, seed=0, **options)
+    return tp.fit(target, model="gaussian", seed=0, **options)
 
 
 def gap(model, curve, **options):
@@ -120,7 +120,8 @@ def test_config_and_state_round_trip(stretch, tmp_path):
 
 @pytest.mark.parametrize(("porosity", "count"), [(0.02, 200), (0.1, 1000), (0.9, 9000)])
 def test_exact_pore_counts(porosity, count):
-    assert fit([grains(2, (64, 64))], porosity=porosity).sample((100, 100), seed=0).pore.sum() == count
+    section = tp.threshold(tp.gaussian_field(tp.GaussianCovariance(2), (64, 64), seed=0), porosity=porosity)
+    assert fit([section], porosity=porosity).sample((100, 100), seed=0).pore.sum() == count
 
 
 def test_any_shape_and_seeds():

@@ -33,7 +33,8 @@ def classical_reconstruction(
 ) -> Medium:
     """A periodic medium straight from a measured autocorrelation, with no fit.
 
-    A measured curve is rarely a valid covariance, so the medium misses it by a few hundredths; `fit` does better.
+    A measured curve is rarely a valid covariance, so how well the medium follows it depends on ``cutoff``.
+    `fit` needs no such choice.
 
     Parameters
     ----------

@@ -3,6 +3,7 @@
 import abc
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -115,8 +116,8 @@ class Covariance(torch.nn.Module, abc.ABC):
         if self.angles is None:
             parts = [lag * scale for lag, scale in zip(lags, matrix.diagonal().unbind(), strict=True)]
         else:
-            parts = [sum(lag * x for lag, x in zip(lags, row.unbind(), strict=True)) for row in matrix.unbind()]
-        return self._at(sum(part.square() for part in parts))  # type: ignore[arg-type]
+            parts = [reduce(torch.add, map(torch.mul, lags, row.unbind())) for row in matrix.unbind()]
+        return self._at(reduce(torch.add, map(torch.square, parts)))
 
     def reach(self, ndim: int, tolerance: float) -> list[float]:
         """Along each axis, the lag beyond which the correlation stays below ``tolerance``."""

@@ -11,6 +11,7 @@ from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.units import Spacing, parse_spacing
 from torchpore.fields.covariance import Covariance
 from torchpore.fields.covariance_models import CovarianceLike, as_covariance
+from torchpore.fields.threshold import has_values
 
 
 def prepare(
@@ -22,6 +23,13 @@ def prepare(
     model = as_covariance(covariance, min(steps))
     if model.metric and spacing is None:
         raise InputError("this covariance has its lengths in metres, so the field needs spacing=, such as '5um'")
+    if not model.metric and has_values(length := model.length.detach()):
+        voxels = float(length.max()) / min(steps)
+        if (spacing is None and voxels < 1e-2) or (spacing is not None and voxels > 1e3 * max(shape)):
+            raise InputError(
+                f"the covariance's length is {voxels:.3g} voxels: lengths count metres when the field has a spacing "
+                "and voxels when it has none, so give both with a unit, or neither"
+            )
     if len(model.log_length) == 2 and len(shape) == 3:
         raise InputError("this covariance has two lengths and the field has three axes: give one length, or three")
     if dtype not in (torch.float32, torch.float64):

@@ -16,7 +16,7 @@ _WIDEST = {2: 513, 3: 65}
 
 def default_support(covariance: Covariance, steps: Sequence[float]) -> list[int]:
     """Coefficients along each axis: enough to span the correlation, within what can be solved in seconds."""
-    reach = covariance.reach(len(steps), TOLERANCE)
+    reach = map(max, covariance.reach(len(steps), TOLERANCE), (2 * lag for lag in covariance.reach(len(steps), 0.05)))
     return [int(min(lag / step + 2, _WIDEST[len(steps)])) | 1 for lag, step in zip(reach, steps, strict=True)]
 
 
@@ -38,9 +38,9 @@ def solve_filter(covariance: Covariance, steps: Sequence[float], support: Sequen
     if not has_values(start):
         return start * variance.sqrt(), 0.0
     goal, solved = target.detach().float(), start.detach().float().clone().requires_grad_()
-    lags = [wrapped(size, device).double() for size in sizes]
+    lags = torch.stack(torch.meshgrid(*(wrapped(size, device).float() for size in sizes), indexing="ij"))
     # Distant lags are far more numerous than near ones, and would otherwise decide the solution.
-    weights = (1 + sum(lag.square() for lag in torch.meshgrid(*lags, indexing="ij"))).float() ** (0.5 - len(sizes) / 2)  # type: ignore[attr-defined]
+    weights = (1 + lags.square().sum(0)) ** (0.5 - len(sizes) / 2)
 
     def errors() -> torch.Tensor:
         spectrum = torch.view_as_real(torch.fft.rfftn(solved / solved.norm(), sizes))
@@ -53,12 +53,12 @@ def solve_filter(covariance: Covariance, steps: Sequence[float], support: Sequen
         return loss
 
     optimiser = torch.optim.LBFGS([solved], max_iter=10, history_size=10, line_search_fn="strong_wolfe")
-    for _ in range(10):
-        if float(errors().detach().abs().max()) <= 2 * TOLERANCE:
-            break
+    previous, misfit = math.inf, float(errors().detach().abs().max())
+    while 2 * TOLERANCE < misfit < 0.9 * previous:
         optimiser.step(closure)
+        previous, misfit = misfit, float(errors().detach().abs().max())
     correction = (solved / solved.norm() - start).detach()
-    return (start + correction) * variance.sqrt(), float(errors().detach().abs().max())
+    return (start + correction) * variance.sqrt(), misfit
 
 
 def apply_filter(
@@ -76,4 +76,4 @@ def apply_filter(
     field = torch.fft.irfftn(torch.fft.rfftn(noise) * torch.fft.rfftn(coefficients, sizes), sizes)
     for axis, length in enumerate(shape):
         field = field.narrow(axis, 0, length)
-    return field.contiguous()
+    return field.clone(memory_format=torch.contiguous_format)

@@ -52,6 +52,9 @@ class SpectralCovariance(Covariance):
         with torch.no_grad():
             self.logits.copy_(torch.tensor(logits))
 
+    def extra_repr(self) -> str:
+        return f"{len(self.terms)} terms, {super().extra_repr()}"
+
     def basis(self, distance: torch.Tensor) -> torch.Tensor:
         """Each term at each distance, shaped (n, terms)."""
         wavenumbers, widths = torch.tensor(self.terms, dtype=torch.float64).to(distance.device).unbind(1)

@@ -123,17 +123,20 @@ def fit_loss(
     if not parameters:
         raise InputError("this model has no parameter that requires a gradient: call model.requires_grad_()")
     seeds = spawn_seeds(seed, check_count(max_iterations, "max_iterations"))
-    # Adam's usual epsilon would stall a loss in SI units, such as a permeability's square.
-    optimiser = torch.optim.Adam(parameters, lr=learning_rate, betas=(0.8, 0.95), eps=1e-100)
+    optimiser = torch.optim.Adam(parameters, lr=learning_rate, betas=(0.8, 0.95), eps=1e-12)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max_iterations)
+    scale = 0.0
 
     def step(index: int, board: Board) -> dict[str, float]:
+        nonlocal scale
         soft = model.sample(shape, spacing=spacing, seed=seeds[index], softness=softness)
         hard = threshold(soft.pore, porosity=model.porosity, spacing=soft.spacing, periodic=True)
         value = loss(Medium(hard.pore + (soft.pore - soft.pore.detach()), soft.spacing, periodic=True))
         if not isinstance(value, torch.Tensor) or value.numel() != 1 or not value.requires_grad:
             raise InputError("loss must return one number computed from medium.pore by torch, without .item() or NumPy")
-        gradients = torch.autograd.grad(value.sum(), parameters, allow_unused=True, materialize_grads=True)
+        # A loss in SI units, such as a permeability's square, would underflow and stall Adam.
+        scale = scale or abs(float(value.detach())) or 1.0
+        gradients = torch.autograd.grad(value.sum() / scale, parameters, allow_unused=True, materialize_grads=True)
         if not (value.isfinite() and all(gradient.isfinite().all() for gradient in gradients)):
             raise ConvergenceError(f"the loss or its gradient is not finite at step {index}: check the loss function")
         for parameter, gradient in zip(parameters, gradients, strict=True):
@@ -153,8 +156,9 @@ def fit_loss(
 @contextmanager
 def _isolated() -> Iterator[Callable[[], None]]:
     """Silence Lightning, and undo what it does to the process. Yields the function that restores signal handlers."""
-    from lightning.pytorch.utilities import rank_zero_only
+    from lightning.pytorch import utilities
 
+    rank_zero_only: Any = utilities.rank_zero_only
     main = threading.current_thread() is threading.main_thread()
     handlers: dict[int, Any] = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if main}
 

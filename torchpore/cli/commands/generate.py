@@ -111,6 +111,7 @@ def _generate(args: argparse.Namespace) -> None:
     from torchpore.io.slabs import write_slabs
 
     periodic = args.method == "fft" if args.periodic is None else args.periodic
+    covariance: tp.Covariance
     if args.model:
         model = _load_model(args)
         if args.method == "fft" and periodic:
