@@ -66,7 +66,11 @@ def describe_prediction(prediction: Prediction, inputs: Sequence[Input]) -> Figu
             "reconstructed": {"curve": curve_values(prediction.reconstructed_correlation)},
         },
     }
-    if unit == "m2":  # in the input's pixels, as it is without a spacing
+    if unit != "m2":
+        values["voxel_in_pixels"] = prediction.voxel
+        shape = " × ".join(map(str, prediction.volume.shape))
+        grid_line = {"grid": f"{shape} voxels of {prediction.voxel:.3g} input pixels (no spacing given)"}
+    else:  # in the input's pixels, as it is without a spacing
         values["permeability_voxel2"] = (
             permeability_values(float(k.value), pixel)["permeability_voxel2"] if pixel else None
         )

@@ -32,7 +32,6 @@ Device = torch.device | str
 DRAWING = ("shape", "resolution", *MEASURING)
 """The settings of the task ``generate`` that do not change its model."""
 _KNOWN = ("porosity", "microporosity", "permeability", "formation_factor", "model")
-_GENERATED_SHAPE = (128,)
 
 
 @dataclasses.dataclass
@@ -83,19 +82,19 @@ def predict_files(
     with caught_warnings() as caught:
         inputs = read_sections(paths, settings)
         curves = read_laboratory(settings, inputs[0].data.unit)
-        alignment = inputs[0].alignment
-        stack = alignment and _measured(alignment.medium, {}, list(GROUPS["serial"]), seed, pictures, alignment).sheet
+        stack = None
+        if (alignment := inputs[0].alignment) is not None:
+            add_alignment(stack := Sheet(alignment.medium, {}, seed, pictures), alignment)
+            _measure_what_can_be(stack, GROUPS["serial"])
         options = {name: settings[name] for name in (*_KNOWN, "method", "realisations") if name in settings}
         from torchpore.workflows.predict import predict
 
         box = _box(settings, inputs[0].data)
-        prediction = predict(_source(inputs), **options, **box, seed=seed, device=device, log_dir=log_dir)
+        prediction = predict(
+            _source(inputs), **options, **box, fields=pictures, seed=seed, device=device, log_dir=log_dir
+        )
         sheet = Sheet(prediction.volume, settings, seed, pictures, shared=curves)
-        for name in names:
-            try:
-                sheet.measure([name])
-            except TorchporeError as error:  # no reason to throw the prediction away
-                warnings.warn(f"{name} was not measured: {error}", TorchporeWarning, stacklevel=2)
+        _measure_what_can_be(sheet, names)
     values, lines = describe_prediction(prediction, inputs)
     further: dict[str, Any] = {}
     for key, title, part in (("stack", "aligned stack", stack), ("realisation", "first realisation", sheet)):
@@ -125,7 +124,7 @@ def fit_files(paths: Sequence[str], settings: Settings, *, seed: int, device: De
 def measure_realisation(model: Model, settings: Settings, *, seed: int) -> Outcome:
     """Draw one realisation and measure it."""
     with caught_warnings() as caught:
-        volume = model.sample(**_box({"shape": _GENERATED_SHAPE, **settings}, None), seed=seed)
+        volume = model.sample(**_box(settings, None), seed=seed)
         outcome = _measured(volume, settings, requested(settings), seed, pictures=False)
     return dataclasses.replace(outcome, values=outcome.values | {"model": model.family}, warnings=caught)
 
@@ -140,6 +139,15 @@ def _measured(
     values, lines = describe_medium(medium)
     rows = {label.strip(): text for label, text in sheet.lines.items() if label != "porosity"}
     return Outcome(sheet.values | values, lines | sheet.lines, rows | sheet.records, medium, seed)
+
+
+def _measure_what_can_be(sheet: Sheet, names: Sequence[str]) -> None:
+    """A further measurement that is refused is no reason to throw a prediction away."""
+    for name in names:
+        try:
+            sheet.measure([name])
+        except TorchporeError as error:
+            warnings.warn(f"{name} was not measured: {error}", TorchporeWarning, stacklevel=2)
 
 
 def _source(inputs: Sequence[Input]) -> Any:

@@ -1,6 +1,7 @@
 """YAML as editors on any system save it."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import yaml
@@ -13,13 +14,17 @@ from torchpore.io.text import read_text
 class _Loader(yaml.SafeLoader):
     """A safe loader that refuses a repeated key, where YAML's own keeps the last in silence."""
 
+    names: Collection[str] = ()
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
                     raise yaml.MarkedYAMLError(problem=f"{key.value!r} is given twice", problem_mark=key.start_mark)
                 seen.add(key.value)
+                if key.value in self.names and value.tag.endswith((":int", ":float", ":bool")):
+                    value.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
 
@@ -37,9 +42,12 @@ _Loader.add_implicit_resolver(
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda loader, node: int(node.value))
 
 
-def read_yaml(path: PathLike) -> dict[str, Any]:
-    """The mapping in a YAML file, whatever its encoding and line ends, and with tabs or no-break spaces as spaces."""
-    text = re.sub("[\u00a0\u3000]", " ", read_text(path)).replace("\u200b", "").expandtabs(4)
+def read_yaml(path: PathLike, *, names: Collection[str] = ()) -> dict[str, Any]:
+    """The mapping in a YAML file, whatever its encoding and line ends, and with tabs or no-break spaces as spaces.
+
+    The values of the keys in ``names`` stay text, so that a core called 007 or 1.10 keeps its name.
+    """
+    text = re.sub("[\u00a0\u3000]", " ", read_text(path)).replace("\u200b", "").expandtabs(2)
     if quoted := re.search(r'^[^#\n]*"([A-Za-z]:|\.*|[\w ]+)\\[^\\"\n]', text, re.MULTILINE):
         line = text.count("\n", 0, quoted.start()) + 1
         raise InputError(f"{path}, line {line}: a backslash between double quotes is an escape: use single quotes")
@@ -47,7 +55,9 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
         line = text.count("\n", 0, curly.start()) + 1
         raise InputError(f"{path}, line {line}: a word processor has curled the quotes: use straight ones")
     try:
-        content = yaml.load(text, _Loader)
+        loader = _Loader(text)
+        loader.names = names
+        content = loader.get_single_data()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = ": put a value that starts with * in quotes" if "alias" in f"{error.context}{error.problem}" else ""

@@ -27,7 +27,7 @@ def resolve(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     for key, example in (("task", " | ".join(TASKS)), ("samples", "sections/"), ("out", "runs/first")):
         if key not in given:
             raise InputError(f"the config has no {key!r}: add a line such as '{key}: {example}'")
-    task = check_choice(str(given["task"]), TASKS, name="task")
+    task = check_choice(str(given["task"]).lower(), TASKS, name="task")
     sweep = {}
     for name, options in _checked_keys(given.get("sweep", {}), tuple(SETTINGS), "key under 'sweep'").items():
         if not isinstance(options, list) or not options:

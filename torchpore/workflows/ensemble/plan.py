@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import torchpore
+from torchpore.core.errors import InputError
 from torchpore.workflows.measurements.registry import requested
 from torchpore.workflows.results import plain
 from torchpore.workflows.settings import SETTINGS, names_file, parse_setting
@@ -53,6 +54,8 @@ def members_of(config: Mapping[str, Any]) -> list[Member]:
         written = {name: value for name, value in {**config, **sample, **swept}.items() if name in SETTINGS}
         settings = {name: parse_setting(name, value) for name, value in written.items()}
         requested(settings)
+        if config["task"] == "generate" and "shape" not in settings:
+            raise InputError("the task 'generate' needs the size of its realisations: add a line such as 'shape: 128'")
         paths = sample.get("path", [])
         beside = [name for name, value in sorted(settings.items()) if names_file(name, value)]
         files = [content(path) for path in [*paths, *(settings[name] for name in beside)]]

@@ -130,7 +130,7 @@ def run(
 def _resolved(config: PathLike | Mapping[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     if isinstance(config, Mapping):
         return resolve({**config, **overrides}, Path())
-    written = read_yaml(config)
+    written = read_yaml(config, names=("name", "path", "samples", "out", "column", "key"))
     try:
         return resolve(written | overrides, Path(config).expanduser().parent)
     except InputError as error:

@@ -1,0 +1,79 @@
+"""The manual's examples run, its commands parse and its links lead somewhere."""
+
+import re
+import shlex
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import torchpore as tp
+from torchpore.cli.main import build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page, *languages):
+    """Each fenced block, padded so that a traceback gives its line in the page."""
+    text = page.read_text(encoding="utf-8")
+    found = [match for match in FENCE.finditer(text) if match[1].strip() in languages]
+    return ["\n" * text.count("\n", 0, match.start(2)) + match[2] for match in found]
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    names = Counter(re.sub(r"[^\w\- ]", "", heading.strip().lower()).replace(" ", "-") for heading in headings)
+    return {f"{name}-{n}" if n else name for name, times in names.items() for n in range(times)}
+
+
+def pages(*languages):
+    chosen = [page for page in PAGES if not languages or blocks(page, *languages)]
+    return pytest.mark.parametrize("page", chosen, ids=[page.name for page in chosen])
+
+
+@pages("python")
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(compile(block, str(page), "exec"), namespace)
+
+
+@pages()
+def test_commands_parse_and_names_exist(page):
+    parser = build_parser()
+    for block in blocks(page, "", "sh", "bash", "shell", "console"):
+        for line in re.findall(r"^(?:\$ )?torchpore (.*)", block.replace("\\\n", " "), re.MULTILINE):
+            if not re.search(r"\[--|\.\.\.|--help|--version", line):  # a synopsis is not a command
+                parser.parse_args(shlex.split(re.split(r" [|>] ", line)[0], comments=True))
+    assert set(re.findall(r"\btp\.([A-Za-z]\w*)", page.read_text(encoding="utf-8"))) <= set(tp.__all__)
+
+
+@pages()
+def test_links_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(page))):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if "://" not in link and not (target.exists() and (not anchor or anchor in anchors(target))):
+            broken.append(link)
+    assert not broken
+
+
+def test_the_api_reference_lists_exactly_the_public_names():
+    listed = re.findall(r"^### `tp\.(\w+)`", prose(ROOT / "docs" / "api.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(tp.__all__), "run python -m experiments.reference"
+
+
+def test_the_command_line_page_lists_every_flag():
+    text = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        listed = "".join(re.findall(rf"<!-- table: (?:{name}|shared) -->(.*?)<!-- end -->", text, re.DOTALL))
+        flags = set(command._option_string_actions) - {"-h", "--help"}
+        assert flags <= set(re.findall(r"`(--[\w-]+)", listed)), "run python -m experiments.reference"
