@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -123,3 +124,18 @@ def test_spacing_and_masks(berea):
 def test_refusals(medium, options, message):
     with pytest.raises(tp.InputError, match=message):
         tp.extract_network(medium, **options)
+
+
+def test_a_chamber_with_more_throats_than_fronts_are_kept_stays_symmetric():
+    pore = np.pad(np.ones((15, 15, 15), bool), 9)
+    for axis, first, second in itertools.product(range(3), (10, 16, 22), (10, 16, 22)):
+        line = np.moveaxis(pore, axis, 0)
+        line[2:31, first, second] = True
+        line[1:4, first - 1 : first + 2, second - 1 : second + 2] = True
+        line[29:32, first - 1 : first + 2, second - 1 : second + 2] = True
+    network = tp.extract_network(pore, peak_radius=2)
+    chamber = int(network.pore_radius.argmax())
+    assert network.coordination[chamber] == 54
+    kinds = network.electrical_resistance.sum(1).sort().values
+    for alike in kinds.split([6, 24, 24]):  # from the middle of a face, the middle of a side and a corner
+        assert float(alike.max() / alike.min()) < 1.01

@@ -17,6 +17,7 @@ OTHER, RADIUS, AREA, CENTRE, LENGTH, ELECTRICAL, HYDRAULIC, COLUMNS = 0, 1, 2, 3
 # Poiseuille conductance over ∫d² dA, against the shape factor: a slit, an equilateral triangle, a square, a circle.
 _SHAPE_FACTORS = np.array([0.0, 3**0.5 / 36, 1 / 16, 1 / (4 * np.pi)])
 _DUCT_CONSTANTS = np.array([1.0, 0.9, 0.8435, 0.75])
+_KEPT_FRONTS = 8  # times the region's voxels
 _THROAT_ENDS_AT = 2.0  # times its own area; this divides a conduit into parts and leaves the total alone
 
 
@@ -28,37 +29,74 @@ def half_conduits(cells: np.ndarray, neighbours: np.ndarray, depth: np.ndarray, 
     times, queue = np.zeros(size + 1, np.float32), np.empty((6 * size, 2), np.int32)
     seeds, starts = np.empty(size, np.int32), np.empty(size, np.float32)
     gradients = np.zeros((size, 2, 6), np.float32)  # Σ |potential gradient| n⊗n over the conduits, for either physics
-    direction = np.empty(6)
-    for final in range(2 if len(rows) > 1 else 1):  # marching twice keeps the memory at one region's size
+    direction, ends = np.empty(6, np.float32), np.zeros(len(rows), np.int64)
+    # Fronts are kept for the second pass while there is room, and marched again when there is not.
+    room, used = _KEPT_FRONTS * size + size, 0
+    reached, distances = np.empty(room, np.int32), np.empty(room, np.float32)
+    for final in range(2 if len(rows) > 1 else 1):
+        start = 0
         for index in range(len(rows)):
-            row = rows[index]
-            count = _seeds(contacts, index, seeds, starts)
-            reached, distances, length = march(neighbours, seeds[:count], starts[:count], times, queue)
-            sections = _sections(reached, distances, depth, length, planar)
+            row, stop = rows[index], ends[index]
+            length = row[LENGTH] + row[LENGTH + 1]
+            if not stop:
+                start, count = used, _seeds(contacts, index, seeds, starts)
+                count, length = march(
+                    neighbours, seeds[:count], starts[:count], times, queue, reached[used:], distances[used:]
+                )
+                stop = start + count
+                if not final and stop + size <= room and (index == 0 or ends[index - 1]):
+                    used = ends[index] = stop
+            sections = _sections(reached[start:stop], distances[start:stop], depth, length, planar)
             if not final:
                 _integrate(sections, length, row)
-            _dyad(row[CENTRE] - cells[0, 0], row[CENTRE + 1] - cells[0, 1], row[CENTRE + 2] - cells[0, 2], direction)
-            for physics in range(2):
-                column = ELECTRICAL + 2 * physics
-                flux = length / (row[column] + row[column + 1])  # under a unit mean gradient
-                shared = alone = 0.0
-                for entry in range(len(reached)):
-                    inside = min(length + 0.5 - distances[entry], 1.0)
-                    if inside <= 0:
-                        continue
-                    voxel, gradient = reached[entry], flux / sections[int(distances[entry]), physics]
-                    if final:
-                        weight = inside * gradient * ((depth[voxel] - 0.5) ** 2 if physics else 1.0)
-                        alone += weight * gradient
-                        for part in range(6):
-                            shared += weight * gradients[voxel, physics, part] * direction[part]
-                    else:
-                        for part in range(6):
-                            gradients[voxel, physics, part] += inside * gradient * direction[part]
-                if shared > alone:
-                    row[column] *= shared / alone
-                    row[column + 1] *= shared / alone
+            if len(rows) > 1:
+                _dyad(
+                    row[CENTRE] - cells[0, 0], row[CENTRE + 1] - cells[0, 1], row[CENTRE + 2] - cells[0, 2], direction
+                )
+                _share(reached[start:stop], distances[start:stop], depth, sections, direction, gradients, row, final)
+            start = stop
     return rows
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+def _share(
+    reached: np.ndarray,
+    distances: np.ndarray,
+    depth: np.ndarray,
+    sections: np.ndarray,
+    direction: np.ndarray,
+    gradients: np.ndarray,
+    row: np.ndarray,
+    final: int,
+) -> None:
+    """Add this conduit's gradient to ``gradients`` or, in the ``final`` pass, its mutual resistance to ``row``."""
+    length = row[LENGTH] + row[LENGTH + 1]
+    electrical = length / (row[ELECTRICAL] + row[ELECTRICAL + 1])  # the fluxes under a unit mean gradient
+    hydraulic = length / (row[HYDRAULIC] + row[HYDRAULIC + 1])
+    shared_e = shared_h = alone_e = alone_h = 0.0
+    for entry in range(len(reached)):
+        inside = min(length + 0.5 - distances[entry], 1.0)
+        if inside <= 0:
+            continue
+        voxel, shell = np.uint32(reached[entry]), np.uint32(distances[entry])
+        own_e, own_h = electrical / sections[shell, 0], hydraulic / sections[shell, 1]
+        weight_e, weight_h = np.float32(inside * own_e), np.float32(inside * own_h)
+        if final:
+            all_e = all_h = np.float32(0)
+            for part in range(6):
+                all_e += gradients[voxel, 0, part] * direction[part]
+                all_h += gradients[voxel, 1, part] * direction[part]
+            mobile = weight_h * (depth[voxel] - 0.5) ** 2
+            shared_e, alone_e = shared_e + weight_e * all_e, alone_e + weight_e * own_e
+            shared_h, alone_h = shared_h + mobile * all_h, alone_h + mobile * own_h
+        else:
+            for part in range(6):
+                gradients[voxel, 0, part] += weight_e * direction[part]
+                gradients[voxel, 1, part] += weight_h * direction[part]
+    if final:
+        for part in range(2):
+            row[ELECTRICAL + part] *= max(shared_e / alone_e, 1.0)
+            row[HYDRAULIC + part] *= max(shared_h / alone_h, 1.0)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

@@ -52,16 +52,21 @@ def gather_region(
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def march(
-    neighbours: np.ndarray, seeds: np.ndarray, starts: np.ndarray, times: np.ndarray, queue: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
+    neighbours: np.ndarray,
+    seeds: np.ndarray,
+    starts: np.ndarray,
+    times: np.ndarray,
+    queue: np.ndarray,
+    reached: np.ndarray,
+    distances: np.ndarray,
+) -> tuple[int, float]:
     """Distances within a region from the ``seeds``, by fast marching, until the front has passed voxel 0.
 
     ``neighbours`` holds no negative entry, ``starts`` are the seeds' own distances (at most 1/2), ``times`` is zeroed
     scratch of ``size + 1`` floats that is zeroed again, and ``queue`` is ``(6 size, 2)`` scratch.
-    Returns the voxels reached, their distances, and the distance of voxel 0.
+    Fills ``reached`` with voxels and ``distances`` with theirs; returns how many, and the distance of voxel 0.
     """
-    size = len(neighbours)
-    reached, distances = np.empty(size, np.int32), np.empty(size, np.float32)
+    size, links = len(neighbours), neighbours.view(np.uint32)  # unsigned indices need no check for a sign
     heads = np.full(_BUCKETS, -1, np.int32)
     for entry in range(len(seeds)):  # a negative time is provisional
         bucket = int(starts[entry] * _BUCKETS_PER_VOXEL)
@@ -73,7 +78,7 @@ def march(
         if entry < 0:
             front += 1
             continue
-        voxel, heads[front % _BUCKETS] = queue[entry, 0], queue[entry, 1]
+        voxel, heads[front % _BUCKETS] = np.uint32(queue[entry, 0]), queue[entry, 1]
         taken += 1
         if times[voxel] > 0:
             continue
@@ -83,14 +88,14 @@ def march(
         if voxel == 0:
             end = times[0]
         for face in range(6):
-            other = neighbours[voxel, face]
+            other = links[voxel, face]
             known = -times[other]
             if other == size or (known != 0 and known <= 0.5):
                 continue
             time = _arrival(
-                _earlier(times[neighbours[other, 0]], times[neighbours[other, 3]]),
-                _earlier(times[neighbours[other, 1]], times[neighbours[other, 4]]),
-                _earlier(times[neighbours[other, 2]], times[neighbours[other, 5]]),
+                _earlier(times[links[other, 0]], times[links[other, 3]]),
+                _earlier(times[links[other, 1]], times[links[other, 4]]),
+                _earlier(times[links[other, 2]], times[links[other, 5]]),
             )
             if known == 0 or time < known:
                 times[other] = -time
@@ -101,7 +106,7 @@ def march(
                     queued += 1
     for entry in range(queued):
         times[queue[entry, 0]] = 0
-    return reached[:count], distances[:count], end
+    return count, end
 
 
 @numba.njit(cache=True, fastmath=True)

@@ -17,7 +17,7 @@ from torchpore.networks import conduits
 from torchpore.networks.marching import gather_region
 
 _BYTES_PER_VOXEL = 18
-_BYTES_PER_REGION_VOXEL = 160
+_BYTES_PER_REGION_VOXEL = 230
 _REGIONS_PER_TASK = 128
 
 
