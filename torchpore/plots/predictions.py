@@ -15,6 +15,7 @@ from torchpore.plots.correlation import correlation_curves
 from torchpore.plots.dispatch import draws
 from torchpore.plots.sections import panel_size, phase_image, show_image
 from torchpore.plots.style import BLUE, INK, ORANGE, display_unit, new_figure, plain, scale_bar, to_numpy
+from torchpore.statistics.porosity import porosity
 
 
 @runtime_checkable
@@ -55,7 +56,7 @@ def comparison(prediction: Predicted) -> Figure:
         normal = place if normal is None else normal
         cut = volume.section(normal, volume.shape[normal] * (place + 1) // 4)
         # Without a spacing, lengths count the input's pixels.
-        made.append((f"reconstruction, across axis {normal}", Medium(cut.pore, cut.spacing or prediction.voxel)))
+        made.append((f"model, across axis {normal}", Medium(cut.pore, cut.spacing or prediction.voxel)))
     window = np.min([np.multiply(medium.shape, medium.steps) for _, medium in real + made], 0)
     rows = 2 if len(real) > 1 else 1
     columns = len(real + made) // rows
@@ -63,7 +64,8 @@ def comparison(prediction: Predicted) -> Figure:
     for axes, (title, medium) in zip(grid.flat, real + made, strict=True):
         middle = _middle(medium, window)
         show_image(axes, phase_image(middle), middle)
-        axes.set(xlim=(0, window[1]), ylim=(window[0], 0), title=title)
+        axes.set(xlim=(0, window[1]), ylim=(window[0], 0))
+        axes.set_title(f"{title}: {100 * float(porosity(middle).detach()):.0f} % pore")
         scale_bar(axes, volume.unit)
     return figure
 

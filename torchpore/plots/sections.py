@@ -46,7 +46,8 @@ def sections(media: list[Medium], *, labels: Sequence[str] | None = None, column
     for index, (axes, medium) in enumerate(zip(grid.flat, media, strict=False)):
         show_image(axes, phase_image(medium, pixels=min(_MOST_PIXELS, 3000 // columns)), medium)
         axes.set(xlim=(0, width), ylim=(height, 0), title=plain(labels[index]) if labels else "")
-        scale_bar(axes, medium.unit)
+        if index == 0 or len(media) <= 4:
+            scale_bar(axes, medium.unit, thickness=0.014 * max(1, 3.5 / size[1]))
     return figure
 
 

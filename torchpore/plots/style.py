@@ -2,7 +2,6 @@
 
 import io
 import math
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -97,14 +96,15 @@ def round_length(length: float) -> float:
     return power * max(step for step in (1, 2, 5) if step * power <= length * (1 + 1e-9))
 
 
-def scale_bar(axes: Axes, unit: str, *, corner: Sequence[float] = (0.04, 0.04)) -> None:
+def scale_bar(axes: Axes, unit: str, *, thickness: float = 0.014) -> None:
     """Replace the axes' frame by a scale bar. Their data coordinates are lengths in ``unit``."""
     width = abs(float(np.diff(axes.get_xlim())[0]))
     length = round_length(width / 3.5)
     factor, symbol = display_unit(2 * length, unit)
     label = f"{length * factor:g} {symbol}{'s' if unit != 'm' and length != 1 else ''}"
-    x, y = corner
-    bar = Rectangle((x, y), length / width, 0.014, transform=axes.transAxes, fc=INK, ec="white", lw=0.8, zorder=9)
+    bar = Rectangle(
+        (0.04, 0.04), length / width, thickness, transform=axes.transAxes, fc=INK, ec="white", lw=0.8, zorder=9
+    )
     axes.add_artist(bar)
     box = {"boxstyle": "square,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
     axes.annotate(label, (0, 1), (1.5, 3), bar, "offset points", va="bottom", fontsize=8.5, bbox=box, zorder=9)
