@@ -115,9 +115,8 @@ def refinement(config: dict[str, Any]) -> Table:
         row: list[Any] = [refine]
         for solve in (tp.permeability, tp.formation_factor):
             result = solve(pore, fields=False, refine=refine, tolerance=3e-4)
-            row += (
-                [float(result.refined[-1]), float(result.extrapolated)] if refine > 1 else [float(result.value), None]
-            )
+            finest = result.value if result.refined is None else result.refined[-1]
+            row += [float(finest), None if result.extrapolated is None else float(result.extrapolated)]
         rows.append(row)
     return ["`refine`", "K on the finest grid, voxel²", "extrapolated", "F on the finest grid", "extrapolated"], rows
 

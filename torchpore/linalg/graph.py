@@ -61,7 +61,7 @@ def grid_graph(mask: np.ndarray, *, periodic: bool = False) -> tuple[Graph, np.n
         if periodic and len(tint) % 2 and len(tint) > 1:
             tint[-1] = 2
     nodes, places = np.full(mask.shape, count, np.uint32), np.zeros(count + 1, np.int64)
-    bounds = _number(np.require(mask, bool, ["C", "W"]), *tints, nodes, places)
+    bounds = _number(np.require(mask, bool, ["C", "W"]), tints[0], tints[1], tints[2], nodes, places)
     neighbours = np.empty((count + 1, 6), np.uint32)
     _link(nodes, places, periodic, neighbours)
     return Graph(neighbours, tuple(np.unique(bounds).tolist()), places), nodes
@@ -94,9 +94,9 @@ def _number(
                 found += np.uint32(row[k])
             for place in range(found):
                 at = filled[place]
-                colour = np.uint8(tint ^ tint2[at])
-                node = np.uint32(free[colour])
-                free[colour] += 1
+                shade = np.uint8(tint ^ tint2[at])
+                node = np.uint32(free[shade])
+                free[shade] += 1
                 nodes[i, j, at], places[node] = node, (i << 2 * BITS) | (j << BITS) | at
     return bounds
 

@@ -29,7 +29,7 @@ def crossed_axes(mask: np.ndarray, *, periodic: bool = False) -> tuple[bool, ...
     """For each axis, whether any cluster of the mask carries flow along it."""
     runs = find_runs(mask)
     if periodic:
-        return tuple(_wrap(runs)[1].any(axis=0).tolist())
+        return tuple(bool(winds.any()) for winds in _wrap(runs)[1].T)
     return tuple(bool(_crossing(runs, axis, False).any()) for axis in range(mask.ndim))
 
 
@@ -87,7 +87,7 @@ def remove_floating_solid(medium: MediumLike) -> Medium:
     runs = find_runs(~hard_pore(medium) & valid if medium.masked else ~hard_pore(medium))
     if medium.periodic:
         merged, winds = _wrap(runs)
-        held = winds.any(axis=1)
+        held = winds.sum(axis=1) > 0
     else:
         merged, held = np.arange(runs.clusters + 1), np.zeros(runs.clusters + 1, bool)
         for axis in range(medium.ndim):
@@ -104,7 +104,7 @@ def _crossing(runs: Runs, axis: int | None, periodic: bool) -> np.ndarray:
     """For each label, whether its cluster carries flow along the axis."""
     axes = list(range(len(runs.shape))) if axis is None else [axis]
     if periodic:
-        return _wrap(runs)[1][:, axes].any(axis=1)
+        return _wrap(runs)[1][:, axes].sum(axis=1) > 0
     crosses = np.zeros(runs.clusters + 1, bool)
     for along in axes:
         inlet, outlet = np.zeros((2, runs.clusters + 1), bool)

@@ -87,7 +87,7 @@ class Domain:
 
         self.graded = is_graded(medium)
         words += 30 * self.graded
-        count, job = np.count_nonzero(mask), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
+        count, job = int(np.count_nonzero(mask)), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
         size = 4 * mask.size + count * (60 + words * dtype.itemsize)
         require_memory(size, job, "crop the volume, or coarsen it with tp.resample", device=medium.device)
         self.graph, self.nodes = grid_graph(mask, periodic=self.periodic)

@@ -32,7 +32,7 @@ def wall_drag(
     blank = len(leak) - 1
     for i in range(uint64(start), uint64(stop)):
         lower = uint64(neighbours[i, 2 * axis])
-        lower = i if lower == blank else lower
+        lower = uint64(i) if lower == blank else lower
         total = weights[0] - weights[0]
         for slot in range(6):
             j = neighbours[i, slot]
