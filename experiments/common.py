@@ -73,5 +73,5 @@ def _line(cells: Sequence[object]) -> str:
 
 def _cell(value: object) -> str:
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+        return f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e7 else f"{value:.4g}"
     return "–" if value is None else str(value)

@@ -12,6 +12,13 @@ import pytest
 import yaml
 from scipy import ndimage
 
+import torchpore as tp
+from torchpore.workflows import experiment
+from torchpore.workflows.ensemble.config import resolve
+from torchpore.workflows.ensemble.plan import members_of
+from torchpore.workflows.yaml_file import read_yaml
+
+ROOT = Path(__file__).parents[2]
 CONFIG = """
 task: measure
 samples: scans
@@ -36,8 +43,6 @@ def write_study(folder):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     """A folder with a config, and in ``one`` its results from one process."""
-    import torchpore as tp
-
     folder = tmp_path_factory.mktemp("study")
     write_study(folder)
     with pytest.warns(tp.TorchporeWarning, match="4 of 16 members failed"):
@@ -89,20 +94,18 @@ def test_two_processes_killed_halfway_then_resumed_give_the_table_of_one(study, 
     assert (done.status, done.json["resumed"]) == (1, len(before))
     assert table(out) == table(study / "one")
     assert {path: finished(out)[path] for path in before} == before
-    assert sorted(logged(out, "porosity/member")) == sorted(logged(study / "one", "porosity/member"))
-    assert len(logged(out, "porosity/member")) == 12
+    assert sorted(logged(out, "porosity/all_members")) == sorted(logged(study / "one", "porosity/all_members"))
+    assert len(logged(out, "porosity/all_members")) == 12
 
 
 def test_two_processes_give_the_table_of_one(study, cli):
     done = cli("run", study / "study.yaml", "--out", "two", "--devices", "2")
     assert "12 finished, 4 failed" in done.out
     assert table(Path("two")) == table(study / "one")
-    assert len(logged(Path("two"), "porosity/member")) == 12
+    assert len(logged(Path("two"), "porosity/all_members")) == 12
 
 
 def test_an_experiment_runs_from_its_config(cli, tmp_path, monkeypatch):
-    from torchpore.workflows import experiment
-
     calls = []
     for name in ("experiments", "configs", "torchpore"):
         (tmp_path / name).mkdir()
@@ -117,3 +120,13 @@ def test_an_experiment_runs_from_its_config(cli, tmp_path, monkeypatch):
     for text, message in (("experiment: common", "choose from paper"), ("experiment: paper\nsise: 1", "mean 'size'")):
         Path("wrong.yaml").write_text(text)
         assert message in cli("run", "wrong.yaml").err
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+def test_each_config_of_the_checkout_is_an_experiment_or_an_ensemble(path):
+    config = read_yaml(path)
+    if "experiment" in config:
+        assert config["experiment"] == path.stem
+        assert "\ndef main(config" in (ROOT / "experiments" / f"{path.stem}.py").read_text(encoding="utf-8")
+    else:
+        assert members_of(resolve(config, path.parent))

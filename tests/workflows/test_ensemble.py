@@ -105,7 +105,7 @@ def test_realisations_depend_on_their_seed_alone():
     log = EventAccumulator("first/tensorboard/1 table.csv").Reload()
     assert [event.value for event in log.Scalars("permeability_voxel2/mean")] == pytest.approx(np.cumsum(k) / [1, 2, 3])
     assert log.Scalars("permeability_voxel2/mean_high")[-1].value == pytest.approx(mean["high"])
-    assert (len(log.Images("slice")), len(log.Histograms("permeability_voxel2")) > 0) == (3, True)
+    assert (len(log.Images("slice")), len(log.Histograms("histograms/permeability_voxel2")) > 0) == (3, True)
     assert log.PluginTagToContent("hparams")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from torchpore.core.arguments import check_device, check_porosity
+from torchpore.core.arguments import check_device, check_porosity, check_shape
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
 from torchpore.core.medium import Medium
@@ -156,7 +156,9 @@ def _source(inputs: Sequence[Input]) -> Any:
 
 def _box(settings: Settings, source: Any) -> dict[str, Any]:
     """The realisations' shape and spacing. A table has no pixels, so a spacing given with it is their voxel size."""
-    box = {"shape": settings["shape"] * (3 if len(settings["shape"]) == 1 else 1)} if "shape" in settings else {}
+    box: dict[str, Any] = {}
+    if shape := settings.get("shape"):
+        box["shape"] = check_shape(shape * 3 if len(shape) == 1 else shape, ndims=(3,))
     if isinstance(source, Correlation) and "spacing" in settings:
         box["spacing"] = settings["spacing"][0]
     return box | ({"spacing": settings["resolution"]} if "resolution" in settings else {})

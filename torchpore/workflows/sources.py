@@ -120,10 +120,8 @@ def _aligned(paths: list[Path], options: dict[str, Any], *, fixed_frame: bool) -
     if len(files) == 1:
         return align_sections(read(files[0], **options), fixed_frame=fixed_frame)
     plane = dict(options)
-    if isinstance(spacing := options.get("spacing"), tuple):
-        distance, *plane["spacing"] = parse_spacing(spacing, 3) or ()
-    else:
-        distance = spacing
+    if isinstance(distance := options.get("spacing"), tuple):
+        distance, *plane["spacing"] = parse_spacing(distance, 3) or ()
     if "crop" in options:
         files, plane["crop"] = files[slice(*options["crop"][0])], options["crop"][1:]
     sections = []
@@ -162,8 +160,8 @@ def _page(file: Path, settings: Mapping[str, Any], index: int) -> Input:
 
 
 def _pages(stack: Input, page: Callable[[int], Input] | None = None) -> list[Input]:
-    count = stack.data.shape[0] if stack.data.ndim == 3 else 0
-    indices = range(0, count, -(-count // _MOST_PAGES))
+    count = stack.data.shape[0]
+    indices = sorted({place * count // _MOST_PAGES for place in range(_MOST_PAGES)})
     if len(indices) < count:
         message = f"{stack.name} has {count} slices, of which {len(indices)} were used: to solve a scan, use measure"
         warnings.warn(message, TorchporeWarning, stacklevel=2)

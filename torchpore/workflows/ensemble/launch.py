@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -16,6 +17,7 @@ from lightning.fabric import Fabric
 from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment, TorchElasticEnvironment
 from lightning.fabric.strategies import DDPStrategy
 from torch.multiprocessing import ProcessExitedException
+from tqdm.auto import tqdm
 
 from torchpore.core.arguments import check_device
 from torchpore.core.errors import InputError, TorchporeError
@@ -99,6 +101,7 @@ class _NoPort(LightningEnvironment):
 
 
 def _until_interrupted(fabric: Fabric, work: Callable[..., None], *arguments: Any) -> None:
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a terminated process would leak
     try:
         work(fabric, *arguments)
     except KeyboardInterrupt:  # the parent reports it, once

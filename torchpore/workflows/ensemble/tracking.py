@@ -89,13 +89,13 @@ class _Run:
         self.step += 1
         for name, value in values.items():
             self.values[name].append(value)
-            points = {"member": value}
+            points = {"member" if running else "all_members": value}
             if running:
                 mean = mean_of(name, self.values[name])
                 points |= {"mean": mean.mean, "mean_low": mean.low or math.nan, "mean_high": mean.high or math.nan}
             self.logger.log_metrics({f"{name}/{key}": x for key, x in points.items() if math.isfinite(x)}, self.step)
             if finite := [x for x in self.values[name] if math.isfinite(x)]:
-                self.logger.experiment.add_histogram(name, np.array(finite), self.step, bins="sturges")
+                self.logger.experiment.add_histogram(f"histograms/{name}", np.array(finite), self.step, bins="sturges")
 
 
 def _headlines(values: dict[str, float]) -> dict[str, float]:

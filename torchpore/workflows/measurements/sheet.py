@@ -16,6 +16,8 @@ from torchpore.networks.extract import extract_network
 from torchpore.statistics.porosity import porosity
 from torchpore.workflows.measurements.registry import MEASUREMENTS
 
+_LAST = ("permeability", "formation_factor", "laws")
+
 
 @dataclass
 class Sheet:
@@ -36,11 +38,19 @@ class Sheet:
     shared: dict[str, Any] = field(default_factory=dict)
 
     def measure(self, names: Sequence[str]) -> "Sheet":
-        """Take these measurements."""
-        with progress_bar(names, label="measuring") as bar:
+        """Take these measurements. K and F come last, so that a refusal of another does not waste their solves."""
+        lines = self.lines
+        parts: dict[str, dict[str, str]] = {}
+        with progress_bar(sorted(names, key=lambda name: name in _LAST), label="measuring") as bar:
             for name in bar:
                 bar.set_postfix_str(name)
-                getattr(importlib.import_module(f"{__package__}.{MEASUREMENTS[name].module}"), name)(self)
+                self.lines = parts[name] = {}
+                try:
+                    getattr(importlib.import_module(f"{__package__}.{MEASUREMENTS[name].module}"), name)(self)
+                finally:
+                    self.lines = lines
+        for name in names:
+            lines |= parts[name]
         return self
 
     def options(self, *names: str) -> dict[str, Any]:

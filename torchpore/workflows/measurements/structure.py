@@ -76,7 +76,7 @@ def descriptors(sheet: Sheet) -> None:
 def fractal(sheet: Sheet) -> None:
     """The fractal measures, at their default scales."""
     for function in (box_dimension, information_dimension, mass_dimension, surface_dimension, lacunarity):
-        result = function(sheet.medium)  # type: ignore[arg-type]
+        result = function(sheet.medium)
         sheet.values[function.__name__] = {
             "slope" if function is lacunarity else "value": result.value,
             "standard_error": result.standard_error,

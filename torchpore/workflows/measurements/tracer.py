@@ -22,7 +22,7 @@ def dispersion(sheet: Sheet) -> None:
     elif method == "walk":
         raise InputError("random walks take one Péclet number: give it, as in --peclet 10")
     else:
-        result = dispersion_curve(sheet.medium, **options, **({"peclet": sorted(peclet)} if peclet else {}))
+        result = dispersion_curve(sheet.medium, **(options | {"peclet": sorted(peclet)} if peclet else options))
         values = {name: getattr(result, name) for name in ("at_rest", "exponent", "exponent_error", "prefactor")}
         values["curve"] = {"peclet": result.peclet, "longitudinal": result.longitudinal}
         text = (
