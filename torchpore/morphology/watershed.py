@@ -110,7 +110,7 @@ def _find_peaks(
 
 
 @numba.njit(cache=True, nogil=True)
-def _middle(voxels: np.ndarray, strides: np.ndarray) -> int:
+def _middle(voxels: np.ndarray, strides: np.ndarray) -> np.int64:
     """The voxel nearest to the centroid."""
     squares = np.zeros(len(voxels))
     for axis in range(len(strides)):

@@ -73,7 +73,7 @@ def _share(
     length = row[LENGTH] + row[LENGTH + 1]
     electrical = length / (row[ELECTRICAL] + row[ELECTRICAL + 1])  # the fluxes under a unit mean gradient
     hydraulic = length / (row[HYDRAULIC] + row[HYDRAULIC + 1])
-    shared_e = shared_h = alone_e = alone_h = 0.0
+    shared_e = shared_h = alone_e = alone_h = np.float64(0)
     for entry in range(len(reached)):
         inside = min(length + 0.5 - distances[entry], 1.0)
         if inside <= 0:

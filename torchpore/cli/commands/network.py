@@ -130,7 +130,7 @@ def _solve(
         return {"permeability_m2": None, key: k, "formation_factor": f}
 
     result |= entry(permeability, 1 / conductivity if conductivity else None) | {"axes": []}
-    pore_data = {}
+    pore_data: dict[str, Any] = {}
     for axis, flow, current in zip(axes, flows, currents, strict=True):
         result["axes"].append({"axis": axis, **entry(float(flow.value), float(current.value))})
         text = f"K = {format_permeability(flow.value, flow.unit)}, F = {float(current.value):.4g}"
