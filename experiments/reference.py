@@ -153,7 +153,8 @@ def _flag(action: argparse.Action) -> tuple[str, str]:
         "" if action.nargs == 0 else (metavar or choices or action.dest.upper()) + "..." * (action.nargs in ("+", "*"))
     )
     meaning = (action.help or "") % vars(action)
-    return f"`{' '.join([*action.option_strings[-1:], str(value)]).strip()}`", meaning.replace("*", r"\*")
+    words = " ".join(["`, `".join(action.option_strings), str(value)])
+    return f"`{words.strip()}`", meaning.replace("*", r"\*")
 
 
 if __name__ == "__main__":

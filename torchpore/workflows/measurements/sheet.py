@@ -39,18 +39,14 @@ class Sheet:
 
     def measure(self, names: Sequence[str]) -> "Sheet":
         """Take these measurements. K and F come last, so that a refusal of another does not waste their solves."""
-        lines = self.lines
-        parts: dict[str, dict[str, str]] = {}
+        places = dict.fromkeys([*self.lines, *self.records], -1)
         with progress_bar(sorted(names, key=lambda name: name in _LAST), label="measuring") as bar:
             for name in bar:
                 bar.set_postfix_str(name)
-                self.lines = parts[name] = {}
-                try:
-                    getattr(importlib.import_module(f"{__package__}.{MEASUREMENTS[name].module}"), name)(self)
-                finally:
-                    self.lines = lines
-        for name in names:
-            lines |= parts[name]
+                getattr(importlib.import_module(f"{__package__}.{MEASUREMENTS[name].module}"), name)(self)
+                places = dict.fromkeys([*self.lines, *self.records], names.index(name)) | places
+        self.lines = dict(sorted(self.lines.items(), key=lambda item: places[item[0]]))
+        self.records = dict(sorted(self.records.items(), key=lambda item: places[item[0]]))
         return self
 
     def options(self, *names: str) -> dict[str, Any]:
