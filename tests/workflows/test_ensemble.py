@@ -54,6 +54,14 @@ def test_a_changed_config_or_file_is_not_mixed_with_old_members(ran):
     assert len(ran) == 3
 
 
+def test_new_voxels_beside_an_unchanged_header_count_as_a_change():
+    tp.write(np.eye(4, dtype=bool), "a.mhd")
+    tp.run(CONFIG | {"samples": "a.mhd"})
+    tp.write(~np.eye(4, dtype=bool), "a.mhd", overwrite=True)
+    with pytest.raises(tp.OutputExistsError, match="content of its files"):
+        tp.run(CONFIG | {"samples": "a.mhd"})
+
+
 def test_somebody_elses_table_is_not_replaced():
     Path("out").mkdir()
     Path("out/results.csv").write_text("mine")

@@ -1,6 +1,7 @@
 """The members that a resolved config asks for."""
 
 import functools
+import glob
 import hashlib
 import itertools
 import json
@@ -88,5 +89,11 @@ def _content(path: str) -> str:
     """A digest of a file, or of the files that a folder or a wildcard names."""
     if not Path(path).is_file():
         return digest([_content(str(part)) for part in list_samples(path)])
-    with Path(path).open("rb") as file:
+    header = Path(path).suffix.lower() in (".mhd", ".nhdr")  # its voxels are in the file of its name beside it
+    files = sorted(Path(path).parent.glob(f"{glob.escape(Path(path).stem)}.*")) if header else [Path(path)]
+    return "".join(_file_digest(file) for file in files if file.is_file())
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
