@@ -12,7 +12,7 @@ from experiments.common import ROOT, load_config, load_rock
 def main(config: dict[str, Any]) -> None:
     """Six views of one rock, on one sheet."""
     rock, side = load_rock(config["rock"], config["voxels"]), config["pixels"]
-    views = [(rock, "cutout"), (rock, "isosurface"), (rock, "oblique")]
+    views: list[tuple[Any, str]] = [(rock, "cutout"), (rock, "isosurface"), (rock, "oblique")]
     views += [(tp.permeability(rock), "streamlines"), (rock, "skeleton"), (tp.extract_network(rock), "network")]
     sheet = Image.new("RGB", (3 * side, 2 * side))
     for place, (subject, kind) in enumerate(views):

@@ -37,7 +37,7 @@ def test_taylor_aris_by_closure(peclet):
 
 @pytest.mark.parametrize(("pore", "radius", "factor"), [(slit(16), 8, 2 / 105), (*tube(8), 1 / 48)])
 def test_taylor_aris_by_walk(pore, radius, factor):
-    result = tp.dispersion(pore, peclet=20, length=radius, method="walk", walkers=10_000, seed=0, tolerance=0.1)
+    result = tp.dispersion(pore, peclet=20, length=radius, method="walk", walkers=10_000, seed=0)
     assert result.error < 0.02 * result.longitudinal
     assert float(result.longitudinal) == pytest.approx(1 + 400 * factor, abs=3 * result.error)
 
@@ -53,7 +53,7 @@ def test_a_slanted_slit_gets_no_numerical_diffusion():
 
 def test_the_two_methods_agree_on_a_rock(rock):
     closure = tp.dispersion(rock, peclet=2, length=1)
-    walked = tp.dispersion(rock, peclet=2, length=1, method="walk", seed=0, tolerance=0.1)
+    walked = tp.dispersion(rock, peclet=2, length=1, method="walk", seed=0)
     assert closure.longitudinal > 3
     assert float(walked.longitudinal) == pytest.approx(float(closure.longitudinal), rel=0.1)
     assert float(walked.transverse) == pytest.approx(float(closure.transverse), rel=0.1)
@@ -79,7 +79,7 @@ def test_spacing_refinement_and_masks():
     stretched = tp.Medium(slit(32), spacing=("5um", "2um"))
     assert longitudinal(stretched, peclet=30, length="32um") == pytest.approx(expected, rel=0.01)
     small = tp.Medium(slit(12), spacing=("5um", "2um"))
-    walked = longitudinal(small, peclet=15, length="12um", method="walk", seed=0, walkers=2000, tolerance=0.1)
+    walked = longitudinal(small, peclet=15, length="12um", method="walk", seed=0, walkers=2000)
     assert walked == pytest.approx(1 + 2 * 15**2 / 105, rel=0.12)
     coarse, fine = (longitudinal(slit(6), peclet=30, length=3, refine=parts) for parts in (1, 4))
     assert abs(fine - expected) < 0.1 * abs(coarse - expected)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,7 +25,9 @@ class Camera:
     Screen coordinates are (column, row from the bottom, depth), all in pixels; depth grows away from the viewer.
     """
 
-    def __init__(self, size: Sequence[float], azimuth: float, elevation: float, *, margin: float = 0.0) -> None:
+    def __init__(
+        self, size: Sequence[float] | np.ndarray, azimuth: float, elevation: float, *, margin: float = 0.0
+    ) -> None:
         if not (math.isfinite(azimuth) and -90 < elevation < 90):
             raise InputError(
                 f"azimuth and elevation are degrees, the latter between -90 and 90: {azimuth}, {elevation}"
@@ -101,10 +104,15 @@ class Camera:
         middle = middle + 0.8 * self._margin * self.scale * outward
         angle = math.degrees(math.atan2(along[1], along[0]))
         text, angle = (f"{text} →", angle) if -90 < angle <= 90.001 else (f"← {text}", angle + 180)
-        place = {"textcoords": "offset points", "ha": "center", "va": "center", "rotation_mode": "anchor"}
+        place: dict[str, Any] = {
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "center",
+            "rotation_mode": "anchor",
+        }
         axes.annotate(
             text, tuple(middle), tuple(10 * outward), rotation=angle, annotation_clip=False, fontsize=9, **place
-        )  # type: ignore[arg-type]
+        )
 
 
 def rgb(colour: str) -> np.ndarray:

@@ -62,7 +62,7 @@ def speed(result: Permeability, *, index: tuple[int, int, int] | None = None) ->
 def pressure(result: Permeability, *, index: tuple[int, int, int] | None = None) -> Figure:
     """The pressure in the flowing pores, on three slices through the voxel ``index`` or over a 2-D medium."""
     values, velocity = to_numpy(result.pressure), to_numpy(result.velocity)
-    flowing = velocity.any(0)
+    flowing = np.asarray(velocity.any(0))
     low, high = values[flowing].min(), values[flowing].max()
 
     def image(cut: tuple[Any, ...]) -> np.ndarray:
@@ -102,7 +102,11 @@ def _maps(
     colours: str,
 ) -> Figure:
     steps, unit = _grid(result, len(shape))
-    style = {"norm": norm, "cmap": colormaps[colours].with_extremes(bad=SOLID), "interpolation_stage": "rgba"}
+    style: dict[str, Any] = {
+        "norm": norm,
+        "cmap": colormaps[colours].with_extremes(bad=SOLID),
+        "interpolation_stage": "rgba",
+    }
     if len(shape) == 2:
         figure, row = new_figure(size=panel_size(shape[0] * steps[0], 1.2 * shape[1] * steps[1], 6.0))
         shown = show_slice(row, image(()), shape, list(steps), unit, None, **style)
@@ -120,8 +124,8 @@ def _trace(velocity: np.ndarray, steps: np.ndarray, axis: int, count: int) -> tu
     shape = np.array(velocity.shape[1:])
     flux = velocity[axis].take(shape[axis] // 2, axis).clip(0).astype(float)
     share = np.cumsum(flux) / flux.sum()
-    starts = np.stack(np.unravel_index(np.searchsorted(share, (np.arange(count) + 0.5) / count), flux.shape), 1)
-    starts = starts + (np.arange(count)[:, None] * [0.7549, 0.5698]) % 1 * 0.8 - 0.4  # spread within each voxel
+    voxels = np.stack(np.unravel_index(np.searchsorted(share, (np.arange(count) + 0.5) / count), flux.shape), 1)
+    starts = voxels + (np.arange(count)[:, None] * [0.7549, 0.5698]) % 1 * 0.8 - 0.4  # spread within each voxel
     points = np.tile(np.insert(starts, axis, shape[axis] // 2, axis=1), (2, 1))
     sense = np.repeat([1.0, -1.0], count)[:, None]
 

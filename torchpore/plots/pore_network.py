@@ -47,7 +47,8 @@ def network_view(
     else:
         figure, axes = new_figure(size=(PANEL[0] + 0.8, PANEL[1]))
         camera = Camera(network.size, azimuth, elevation, margin=graph.pore_radius.max(initial=0) / 2)
-        centres, tube = balls_along(camera, *graph.positions[graph.throats.T], graph.throat_radius / 2)
+        first, second = graph.positions[graph.throats.T]
+        centres, tube = balls_along(camera, first, second, graph.throat_radius / 2)
         picture = draw_balls(
             camera,
             np.concatenate([graph.positions, centres]),
@@ -55,7 +56,7 @@ def network_view(
             np.concatenate([0.12 + 0.88 * colours, np.broadcast_to([0.74, 0.76, 0.8], centres.shape)]),
         )
         camera.show(axes, picture, network.unit)
-    figure.colorbar(scale, ax=axes, label=plain(label), shrink=0.6).outline.set_visible(False)  # type: ignore[operator]
+    figure.colorbar(scale, ax=axes, label=plain(label), shrink=0.6)
     return figure
 
 
@@ -90,7 +91,7 @@ def _flat(axes: Axes, network: Network, graph: _Graph, colours: np.ndarray) -> N
     places, across = graph.positions[:, ::-1], 2 * graph.pore_radius
     widths = np.maximum(graph.throat_radius / network.size[1] * 5 * 72, 0.5)
     axes.add_collection(LineCollection(list(places[graph.throats]), linewidths=widths, colors="#a9b0ba", zorder=1))
-    discs = {"units": "xy", "offsets": places, "offset_transform": axes.transData, "facecolors": colours, "zorder": 2}
-    axes.add_collection(EllipseCollection(across, across, np.zeros_like(across), **discs))
+    discs: dict[str, Any] = {"offsets": places, "offset_transform": axes.transData, "facecolors": colours, "zorder": 2}
+    axes.add_collection(EllipseCollection(across, across, np.zeros_like(across), units="xy", **discs))
     axes.set(xlim=(0, network.size[1]), ylim=(network.size[0], 0), aspect="equal")
     scale_bar(axes, network.unit)

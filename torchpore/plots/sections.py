@@ -66,7 +66,8 @@ def segmentation(section: Medium, *, photograph: Any) -> Figure:
     marked[pore] = 0.25 * picture[pore] + 0.75 * rgb(_TINT)
     marked[pore & ~ndimage.binary_erosion(pore, border_value=1)] = rgb(_OUTLINE)
     marked[~to_numpy(section.valid[thinned])] = rgb(OUTSIDE)
-    figure, pair = new_figure(1, 2, size=panel_size(*np.multiply(section.shape, section.steps), 4.8))
+    height, width = np.multiply(section.shape, section.steps)
+    figure, pair = new_figure(1, 2, size=panel_size(height, width, 4.8))
     for axes, image, title in zip(pair, (picture, marked), ("photograph", "taken as pore: orange"), strict=True):
         show_image(axes, image, section)
         axes.set_title(title)

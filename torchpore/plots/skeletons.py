@@ -32,7 +32,7 @@ def skeleton_view(skeleton: Skeleton, *, azimuth: float = AZIMUTH, elevation: fl
         scale_bar(axes, skeleton.unit)
     else:
         figure, axes = new_figure(size=(PANEL[0] + 0.8, PANEL[1]))
-        camera = Camera(list(size), azimuth, elevation)
+        camera = Camera(size, azimuth, elevation)
         balls = np.full(len(points), 0.85 * max(skeleton.steps))
         camera.show(axes, draw_balls(camera, points, balls, 0.1 + 0.9 * colours), skeleton.unit)
     figure.colorbar(scale, ax=axes, label=f"distance to the wall ({symbol})", shrink=0.6)

@@ -21,7 +21,7 @@ INK, PORE, SOLID, OUTSIDE = "#1e2833", "#17558f", "#e9dfc9", "#c4c8cd"
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "text.color": INK,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
     "axes.linewidth": 0.8,

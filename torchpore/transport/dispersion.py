@@ -22,7 +22,7 @@ from torchpore.transport.tracer_closure import Closure
 from torchpore.transport.tracer_flow import TracerFlow
 from torchpore.transport.tracer_walk import walk
 
-_DEFAULTS = {"closure": (1e-4, 2000), "walk": (0.03, 500_000)}
+_DEFAULTS = {"closure": (1e-4, 2000), "walk": (0.1, 1_000_000)}
 _CHECKED_VOXEL_PECLET = 300
 _CONVECTIVE = 10  # times the value at rest, above which the power law is fitted
 
@@ -55,17 +55,18 @@ def dispersion(
     method : {"closure", "walk"}
         Solve the closure problem, or follow random walkers, which is slower and shares none of its convection scheme.
     boundary : {"periodic", "mirrored", "sealed"}
-        A medium that is not periodic is mirrored, so that it gets no seam. ``"sealed"`` also mirrors it along the
-        flow but has no slip at the sides, and suits a masked plug.
+        A medium that is not periodic is mirrored, so that it gets no seam; in a small sample that raises D∥, by
+        up to several times. ``"sealed"`` also mirrors it along the flow but has no slip at the sides, and suits a
+        masked plug.
     refine : int
         Split each voxel this many times along every axis first. The change estimates the grid's error.
     walkers, seed
         For the walk, whose relative standard error is about 2/√walkers.
     tolerance : float, optional
         On the closure problem's relative residual (1e-4), or on the drift of a walk's result over a fourfold
-        time (0.03).
+        time (0.1), of which the later value is returned.
     max_iterations : int, optional
-        Iterations (2,000) or events for each walker (500,000) after which `ConvergenceError` is raised.
+        Iterations (2,000) or events for each walker (a million) after which `ConvergenceError` is raised.
 
     References
     ----------

@@ -33,8 +33,7 @@ class TracerFlow:
     def __init__(self, medium: Medium, axis: int, boundary: str) -> None:
         self.boundary = check_boundary(medium, boundary)
         if medium.soft:
-            pore = torch.from_numpy(hard_pore(medium)).to(medium.device)
-            medium = Medium(pore, medium.spacing, medium.valid if medium.masked else None, medium.periodic)
+            medium = Medium(medium.pore > 0.5, medium.spacing, medium.valid if medium.masked else None, medium.periodic)
         stokes = Flow(medium, self.boundary, [axis], check_settings(medium, None, _FLOW_TOLERANCE, None, fields=True))
         self.percolates, self.device = stokes.percolates, medium.device
         if not self.percolates:

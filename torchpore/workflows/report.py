@@ -107,7 +107,7 @@ def _one_each(items: Any, count: int, name: str) -> list[Any]:
 
 def _inputs(media: list[Medium], photographs: list[Any], names: list[str]) -> dict[str, Any]:
     """A row for each input, and those whose segmentation is shown: from the least porous to the most."""
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"number": index + 1, "name": names[index] if names else "", "medium": medium, "photograph": photograph}
         | {"porosity": float(porosity(medium).detach())}
         for index, (medium, photograph) in enumerate(zip(media, photographs, strict=True))
