@@ -79,6 +79,23 @@ def test_which_pores_of_a_network_count():
     assert float(local.values.sum()) / 108 == pytest.approx(local.overall)
 
 
+def test_a_pore_whose_throats_all_lead_to_faces_is_not_connected():
+    network = lattice(5)
+    ends = network.throats
+    cut_off = (ends == 31).any(1) & ~network.boundary[ends].any(1)  # the pore at (1, 1, 1)
+    shared = {name: getattr(network, name) for name in ("size", "inlets", "outlets")}
+    network = tp.Network(network.positions, ends[~cut_off], pore_radius=np.arange(125), throat_radius=1, **shared)
+    found = tp.moran(network, pores="connected", permutations=0)
+    assert (found.count, found.isolated) == (26, 0)
+
+
+@pytest.mark.parametrize("weights", ["binary", "row"])
+def test_the_global_permutation_test_is_near_the_analytic_one(weights):
+    values = np.random.default_rng(2).random(343)
+    found = tp.moran(lattice(7), values, weights=weights, permutations=4000, seed=0)
+    assert found.p_permutation == pytest.approx(found.p_randomised, abs=0.05)
+
+
 def test_gradients():
     values = torch.rand(16, dtype=torch.float64, generator=torch.Generator().manual_seed(0), requires_grad=True)
     assert torch.autograd.gradcheck(lambda x: tp.moran(ROOK, x, permutations=0).value, values)

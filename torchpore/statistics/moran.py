@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy import sparse
 
 from torchpore.core.arguments import as_tensor, check_choice
 from torchpore.core.errors import InputError, TorchporeWarning
@@ -124,7 +125,7 @@ def moran(
     values : (n,) array, optional
         One for each pore of the network; by default ``pore_radius``. Gradients pass through.
     pores : {"all", "connected", "internal"} or (n,) bool array
-        ``"all"`` leaves out only the boundary pores; ``"connected"`` also pores with no throat, such as specks;
+        ``"all"`` leaves out only the boundary pores; ``"connected"`` also pores with no neighbour (specks);
         ``"internal"`` also those next to a boundary pore, which a face has cut.
     weights : {"binary", "row"}
         Each neighbour weighs 1, or each pore's neighbours weigh 1 together.
@@ -156,8 +157,12 @@ def moran(
     z, p = _normal_test(value.detach().cpu() - expected, variances)
     p_permutation = None
     if permutations:
-        rng, scores = numpy_generator(seed), graph.scores.detach()
-        drawn = [float(graph.overall(scores[rng.permutation(n)])) for _ in range(permutations)]
+        rng, scores = numpy_generator(seed), graph.scores.detach().cpu().numpy()
+        both, rows, columns = (
+            x[: len(x) // 2].cpu().numpy() for x in (graph.weights + reverse, graph.rows, graph.columns)
+        )
+        pairs = sparse.csr_array((both / total, (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, n))
+        drawn = [x @ (pairs @ x) for x in (rng.permutation(scores) for _ in range(permutations))]
         p_permutation = float(_rank_test(np.array(drawn), value.detach().cpu().numpy()))
     isolated = int((graph.degree == 0).sum())
     return Moran(value, expected, float(z[0]), float(p[0]), float(z[1]), float(p[1]), p_permutation, n, isolated)
@@ -253,7 +258,7 @@ def _graph(network: Any, values: Any, pores: Any, weights: str, permutations: in
         raise InputError("every pore has the same value, so Moran's I is undefined")
     rows, columns = torch.cat([keys // n, keys % n]), torch.cat([keys % n, keys // n])
     degree = torch.bincount(rows, minlength=n)
-    if (alone := int((degree == 0).sum())) > max(n / 20, 5):
+    if isinstance(pores, str) and pores == "all" and (alone := int((degree == 0).sum())) > max(n / 20, 5):
         advice = "they shift the mean and can push I past 1, so consider pores='connected'"
         warnings.warn(f"{alone} of {n} pores have no neighbour: {advice}", TorchporeWarning, stacklevel=3)
     weight = 1 / degree[rows].double() if weights == "row" else torch.ones_like(rows, dtype=torch.float64)
@@ -283,7 +288,8 @@ def _select(network: Any, values: Any, pores: Any) -> tuple[torch.Tensor, torch.
         counted = mask
     elif check_choice(pores, ("all", "connected", "internal"), name="pores") != "all":
         cut = pairs[~counted[pairs].all(1)].flatten() if pores == "internal" else pairs[:0, 0]
-        counted = (counted & (torch.bincount(pairs.flatten(), minlength=len(counted)) > 0)).index_fill(0, cut, False)
+        joined = pairs[counted[pairs].all(1) & (pairs[:, 0] != pairs[:, 1])].flatten()
+        counted = (torch.bincount(joined, minlength=len(counted)) > 0).index_fill(0, cut, False)
     return pairs, values, counted
 
 
