@@ -14,7 +14,7 @@ CHECKERS = (np.indices((4, 4)).sum(0) % 2).ravel()
 
 
 @pytest.mark.parametrize("weights", ["binary", "row"])
-@pytest.mark.filterwarnings("ignore:The (weights matrix|alternative)")
+@pytest.mark.filterwarnings("ignore:The (weights matrix|alternative)", "ignore:invalid value")  # node 29 is an island
 def test_agrees_with_esda(weights):
     esda, libpysal = pytest.importorskip("esda"), pytest.importorskip("libpysal")
     rng = np.random.default_rng(0)

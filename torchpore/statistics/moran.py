@@ -162,7 +162,7 @@ def moran(
             x[: len(x) // 2].cpu().numpy() for x in (graph.weights + reverse, graph.rows, graph.columns)
         )
         pairs = sparse.csr_array((both / total, (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, n))
-        drawn = [x @ (pairs @ x) for x in (rng.permutation(scores) for _ in range(permutations))]
+        drawn = [(x * (pairs @ x)).sum() for x in (rng.permutation(scores) for _ in range(permutations))]
         p_permutation = float(_rank_test(np.array(drawn), value.detach().cpu().numpy()))
     isolated = int((graph.degree == 0).sum())
     return Moran(value, expected, float(z[0]), float(p[0]), float(z[1]), float(p[1]), p_permutation, n, isolated)
