@@ -134,6 +134,19 @@ def test_refusals(options, message):
         tp.dispersion(slit(4), **{"peclet": 1} | options)
 
 
+@pytest.mark.parametrize("place", [0.0, 1.0])
+def test_walkers_that_land_on_a_wall_go_on(rock, place):
+    crowd = Walkers(TracerFlow(rock, 0, "periodic"), 3.0, 2000, torch.Generator().manual_seed(0))
+    crowd.place[1] = place
+    crowd.advance(100, np.inf)
+    assert crowd.time.min() > 0.1 * crowd.time.median()
+    # On an edge a streamline can circle through four voxels in no time, and only a jump ends that.
+    crowd.place.fill_(place)
+    before = crowd.time.clone()
+    crowd.advance(20, np.inf)
+    assert (crowd.time > before).all()
+
+
 def test_walkers_stay_on_their_device(rock):
     # A CPU build cannot copy random numbers to a fake GPU; "meta" refuses a stray CPU tensor just as well.
     flow = TracerFlow(rock, 0, "periodic")

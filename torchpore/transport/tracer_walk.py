@@ -43,7 +43,8 @@ class Walkers:
         parts = max(1, round(float(np.sqrt(2 * speed / rates.sum()))))
         self._jump, self.rate = 1 / parts, float(rates.sum()) * parts**2
         low, high = (speed * flow.velocity[:, side::2].T / flow.steps[:, None] for side in (0, 1))
-        slope = np.where(np.abs(high - low) < 1e-20, 1e-20, high - low)
+        # A slope of zero cannot be divided by. A positive one would press a walker on the upper wall against it.
+        slope = np.where(np.abs(high - low) < 1e-20, -1e-20, high - low)
         self._low, self._slope, self._edges = (
             on_device(np.ascontiguousarray(array, np.float32), device)
             for array in (low, slope, np.cumsum(rates)[:-1] / rates.sum())
@@ -73,7 +74,8 @@ class Walkers:
             velocity = self._low.gather(1, nodes).addcmul_(slope, self.place)
             forward = velocity.sign().clamp_(min=0)
             exits = ((forward - self.place) / velocity).abs_().mul_(slope).log1p_().div_(slope)
-            exits = exits.nan_to_num_(torch.inf, torch.inf)
+            # Every event takes some time, so a jump ends any loop that rounding makes on a face or round an edge.
+            exits = exits.nan_to_num_(torch.inf, torch.inf).clamp_(min=1e-3 / self.rate)
             # Written out, because min over a short first axis is slow on the CPU.
             nearest = torch.minimum(exits[0], exits[1])
             axis = (exits[1] < exits[0]).long().masked_fill_(exits[2] < nearest, 2)
