@@ -140,3 +140,6 @@ from .workflows.prediction import DescriptorMatch as DescriptorMatch
 from .workflows.prediction import Estimate as Estimate
 from .workflows.prediction import Prediction as Prediction
 from .workflows.report import write_report as write_report
+
+__version__: str
+__all__: list[str]

@@ -14,9 +14,7 @@ from torchpore.geometry.relaxation import relax
 
 _SOLID = 0.64
 """Random close packing: the grains touch before they are grown or shrunk to a porosity."""
-_USUAL_SPREAD = 0.2
-_DISSOLVING = 0.01
-"""The share of grains that are part-way gone, which makes the bed continuous in its vacancies."""
+_USUAL_SPREAD = 0.25
 
 
 class Grains(NamedTuple):
@@ -32,17 +30,17 @@ class Grains(NamedTuple):
 class GrainBed:
     """The random numbers of a bed. They are fixed, so that `grains` changes little when its traits do."""
 
-    def __init__(self, box: Sequence[float], rng: np.random.Generator) -> None:
+    def __init__(self, box: Sequence[float] | np.ndarray, rng: np.random.Generator) -> None:
         self.box = np.array(box, dtype=float)
         count = max(1, round(self.box.prod() * _SOLID * 6 / math.pi))
         require_memory(1500 * count, f"a bed of {count:,} grains", "sample a smaller box or smaller voxels")
         # Sizes and vacancies are stratified: every bed holds the same mixture, which quietens small boxes.
         self._sizes = torch.from_numpy(ndtri((rng.permutation(count) + 0.5) / count).clip(-2.5, 2.5))
-        self._ranks = torch.from_numpy((rng.permutation(count) + 0.5) / count)
+        self._ranks = torch.from_numpy(rng.permutation(count) / count)
         self._shifts = torch.from_numpy(rng.normal(size=(count, 3)))
         self._turns = torch.from_numpy(Rotation.from_quat(rng.normal(size=(count, 4))).as_matrix())
         start = rng.random((count, 3)) * self.box
-        self._loose = relax(start, self._radii(_USUAL_SPREAD).numpy(), self.box, steps=60)[0]
+        self._loose = relax(start, self._radii(_USUAL_SPREAD).numpy(), self.box, steps=120)[0]
         self._packed: dict[float, torch.Tensor] = {}
 
     def grains(self, traits: Mapping[str, torch.Tensor]) -> Grains:
@@ -50,7 +48,8 @@ class GrainBed:
         radii, spread = self._radii(traits["size_spread"]), float(traits["size_spread"].detach())
         if spread not in self._packed:
             self._packed[spread] = torch.from_numpy(relax(self._loose, radii.detach().numpy(), self.box, steps=40)[0])
-        gone = ((traits["vacancies"] - self._ranks) / _DISSOLVING).clamp(0, 1)
+        # A few grains are always part-way gone, which makes the bed continuous in its vacancies.
+        gone = ((traits["vacancies"] - self._ranks) / max(0.01, 1 / len(radii))).clamp(0, 1)
         semi_axes = (traits["elongation"] * torch.tensor([1.0, 0.0, -1.0], dtype=torch.float64)).exp()
         return Grains(
             self._packed[spread] + traits["jitter"] * self._shifts,

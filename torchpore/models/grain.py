@@ -12,6 +12,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, numpy_generator, spawn_seeds, torch_generator
 from torchpore.core.units import Length, format_length, parse_length
+from torchpore.fields.enlargement import enlargement_rate
 from torchpore.geometry.grain_distance import grain_distances
 from torchpore.geometry.grains import GrainBed
 from torchpore.models.base import Model
@@ -28,7 +29,7 @@ class Trait(NamedTuple):
 
 
 TRAITS = {
-    "size_spread": Trait(0.2, 0.7, 0.4),
+    "size_spread": Trait(0.25, 0.7, 0.4),
     "angularity": Trait(0.6, 1.3, 1.0),
     "elongation": Trait(0.0, 0.5, 0.4),
     "jitter": Trait(0.04, 0.4, 0.2),
@@ -100,13 +101,14 @@ class GrainModel(Model):
         if stretch is not None and (np.shape(stretch) != (3,) or not min(stretch) > 0):
             raise InputError(f"stretch must be three positive factors, one for each axis, not {stretch!r}")
         for name, value in traits.items():
-            if not 0 <= value <= (highest := TRAITS[check_choice(name, TRAITS, name="trait")].highest):
+            highest = TRAITS[check_choice(name, TRAITS, name="trait")].highest
+            if not 0 <= value <= highest:
                 raise InputError(f"{name} must lie between 0 and {highest}, not {value}")
         self.stretch = None if stretch is None else tuple(map(float, stretch))
-        self.log_diameter = _parameter(math.log(size))
-        self.scaled = torch.nn.ParameterDict(
-            [(name, _parameter(traits.get(name, trait.default) / trait.scale)) for name, trait in TRAITS.items()]
-        )
+        self.log_diameter = torch.nn.Parameter(torch.tensor(math.log(size), dtype=torch.float64))
+        for name, trait in TRAITS.items():
+            value = torch.tensor(traits.get(name, trait.default) / trait.scale, dtype=torch.float64)
+            self.register_parameter(f"raw_{name}", torch.nn.Parameter(value))
         self.texture: torch.Tensor
         self.register_buffer("texture", torch.tensor(unit, dtype=torch.float64))
 
@@ -136,10 +138,12 @@ class GrainModel(Model):
         grid, step = (1, *shape)[-3:], np.array([_SLAB, *lengths / diameter.item()][-3:])
         bed = GrainBed(step * grid, numpy_generator(bed_seed))
         grains = bed.grains({name: value.cpu() for name, value in traits.items()})
-        # A change of diameter is a zoom about the middle of the grid, in which grain coordinates shrink.
-        zoom, middle = diameter.cpu() / diameter.item(), torch.from_numpy(step * (np.array(grid) - 1) / 2)
-        grains = grains._replace(centres=middle + (grains.centres - middle) * zoom, frames=grains.frames / zoom)
         distances = grain_distances(grains, grid, np.zeros((1, 3)), step[None]).view(2, *shape).to(device)
+        if (
+            diameter.requires_grad
+        ):  # the number of grains is discrete, so their size gets its gradient from the spectrum
+            rates = torch.stack([enlargement_rate(part, tuple(lengths)) for part in distances.detach()])
+            distances = distances + (self.log_diameter - self.log_diameter.detach()).float() * rates
 
         generator, fine_steps = torch_generator(noise_seed), (lengths / self.texture.item()).tolist()
         bands = [{ROUGHNESS[name]: traits[name].float() for name in names} for names in (FINE, COARSE)]
@@ -154,7 +158,7 @@ class GrainModel(Model):
 
     def _traits(self) -> dict[str, torch.Tensor]:
         """A parameter that an optimiser drives below zero is reflected, so that it keeps its gradient."""
-        values = {name: self.scaled[name].double() * trait.scale for name, trait in TRAITS.items()}
+        values = {name: getattr(self, f"raw_{name}").double() * trait.scale for name, trait in TRAITS.items()}
         return {name: x.where(x >= 0, -x).clamp_max(TRAITS[name].highest) for name, x in values.items()}
 
 
@@ -172,7 +176,3 @@ class FoamModel(GrainModel):
 
     family = "foam"
     sign = -1
-
-
-def _parameter(value: float) -> torch.nn.Parameter:
-    return torch.nn.Parameter(torch.tensor(value, dtype=torch.float64))

@@ -24,11 +24,20 @@ CURVES = {
     "area": ("radius", tuple(radius for radius in _RADII if radius)),
     "perimeter": ("radius", _RADII),
     "Euler number": ("radius", _RADII),
+    "lost by opening": ("radius", (1, 2, 3.5, 5.5)),
+    "gained by closing": ("radius", (1, 2, 3.5, 5.5, 8)),
+    "isolated pores": ("radius", (1, 2)),
 }
 """Each curve's variable and points. A negative radius erodes the pores and a positive one dilates them."""
 KEYS = [(name, point) for name, (_, points) in CURVES.items() for point in points]
 _INDEX = {key: index for index, key in enumerate(KEYS)}
-_RESOLUTION = 0.02
+_WALK = 8
+_FEATURE = 40
+"""The area, and about the perimeter, of a small feature in pixels."""
+_SHRINK = 0.5
+"""The least share of each variance that is taken as independent. With full correlations a fit would chase fine
+differences between descriptors, which no model gets right, and let their common level drift."""
+_RESOLUTION = 0.01
 """No descriptor is trusted to less than this share of its size: segmentation and pixels move it that much."""
 
 
@@ -60,9 +69,12 @@ class Signature(NamedTuple):
         """The covariance of the difference from a simulation at the same porosity."""
         rest, tiles = self.influence_at_porosity(), len(self.influence)
         covariance = rest.T @ rest * (1 + self.area / simulated_area)
-        # Few tiles cannot tell how descriptors vary together, so their correlations are shrunk.
-        shrink = max(0.15, len(KEYS) / (len(KEYS) + 2 * tiles))
-        return (1 - shrink) * covariance + np.diag(shrink * covariance.diagonal() + (_RESOLUTION * self._sizes()) ** 2)
+        # Few tiles cannot tell how descriptors vary together.
+        shrink = max(_SHRINK, len(KEYS) / (len(KEYS) + 2 * tiles))
+        # What the sections happen not to hold at all is still uncertain by one small feature.
+        unseen = np.array([1 if name == "Euler number" else _FEATURE for name, _ in KEYS]) / self.area
+        floor = (_RESOLUTION * self._sizes()) ** 2 + unseen**2
+        return (1 - shrink) * covariance + np.diag(shrink * covariance.diagonal() + floor)
 
     def _sizes(self) -> np.ndarray:
         values, names = np.abs(np.nan_to_num(self.values)), np.array([name for name, _ in KEYS])
@@ -72,7 +84,7 @@ class Signature(NamedTuple):
             "variogram": values / 4,
             "area": np.minimum(values, 1 - values) + 0.01,
         }
-        return np.select([names == name for name in by_curve], list(by_curve.values()), values + 0.05 * largest) + 1e-4
+        return np.select([names == name for name in by_curve], list(by_curve.values()), values + 0.02 * largest) + 2e-5
 
 
 def measure_signature(sections: Sequence[tuple[np.ndarray, np.ndarray]]) -> Signature:
@@ -87,7 +99,7 @@ def measure_signature(sections: Sequence[tuple[np.ndarray, np.ndarray]]) -> Sign
         pore, valid = (np.pad(mask, padding).view(np.uint8) for mask in (pore, valid))
         terms = [
             (term.index, term.weight, *(_tile_sums(part, pore.shape, tiles) for part in (term.found & window, window)))
-            for term in _patterns(pore, np.uint8(1), valid)
+            for term in _patterns(pore, valid)
             if (window := term.window) is not None
         ]
         indices, weights, hits, cells = map(np.array, zip(*terms, strict=True))
@@ -107,7 +119,7 @@ def measure_signature(sections: Sequence[tuple[np.ndarray, np.ndarray]]) -> Sign
 def simulated_signature(pore: np.ndarray) -> np.ndarray:
     """The same descriptors, of up to 64 whole sections of one size, shaped (sections, rows, columns)."""
     values = np.zeros(len(KEYS))
-    for term in _patterns(_pack(pore), np.uint64(2 ** len(pore) - 1), None):
+    for term in _patterns(_pack(pore), None):
         values[term.index] += term.weight * int(np.bitwise_count(term.found).sum(dtype=np.uint32)) / term.found.size
     return values / len(pore)
 
@@ -130,8 +142,13 @@ def _tile_sums(cells: np.ndarray, shape: tuple[int, ...], tiles: Sequence[int]) 
     return cells.ravel()
 
 
-def _patterns(pore: np.ndarray, ones: np.integer, valid: np.ndarray | None) -> Iterator[_Pattern]:
+def _patterns(pore: np.ndarray, valid: np.ndarray | None) -> Iterator[_Pattern]:
     yield _Pattern(0, 1, pore, valid)
+    yield from _line_patterns(pore, valid)
+    yield from _disc_patterns(pore, valid)
+
+
+def _line_patterns(pore: np.ndarray, valid: np.ndarray | None) -> Iterator[_Pattern]:
     walls, walls_valid = _corners(pore), None if valid is None else _whole(valid)
     wall = (walls[0] ^ walls[1]) | (walls[0] ^ walls[2])
     for axis in (0, 1):
@@ -148,10 +165,14 @@ def _patterns(pore: np.ndarray, ones: np.integer, valid: np.ndarray | None) -> I
             window = None if window is None else operator.and_(*_apart(window, lag, axis))
             if ("lineal path", 2 * lag - 1) in _INDEX:
                 yield _Pattern(_INDEX["lineal path", 2 * lag - 1], 0.5, run, window)
+
+
+def _disc_patterns(pore: np.ndarray, valid: np.ndarray | None) -> Iterator[_Pattern]:
     for radius in _RADII:
-        flip = ones if radius > 0 else ones ^ ones
-        a, b, c, d = _corners(erode(pore ^ flip, abs(radius), (1, 1), operator.and_) ^ flip)
-        window = None if valid is None else _whole(erode(valid, abs(radius), (1, 1), operator.and_))
+        grown = _grown(pore, radius)
+        inside = None if valid is None else _grown(valid, -abs(radius))
+        a, b, c, d = _corners(grown)
+        window = None if inside is None else _whole(inside)
         if radius:
             yield _Pattern(_INDEX["area", radius], 1, a, window)
         for other in (b, c):
@@ -160,6 +181,30 @@ def _patterns(pore: np.ndarray, ones: np.integer, valid: np.ndarray | None) -> I
         odd, most = a ^ b ^ c ^ d, (a & b) | (c & d)
         yield _Pattern(_INDEX["Euler number", radius], 0.25, odd & ~most, window)
         yield _Pattern(_INDEX["Euler number", radius], -0.25, odd & most, window)
+
+        name = "gained by closing" if radius > 0 else "lost by opening"
+        if (name, abs(radius)) not in _INDEX:
+            continue
+        back = _grown(grown, -radius)
+        inside = None if inside is None else _grown(inside, -abs(radius))
+        yield _Pattern(_INDEX[name, abs(radius)], 1, back ^ _middle(pore, back), inside)
+        if ("isolated pores", -radius) in _INDEX:
+            # Pore that no walk of a few steps joins to a wider part: micropores, as against the tips of pores.
+            for _ in range(_WALK):
+                back = _grown(back, 1)
+                back &= _middle(pore, back)
+                inside = None if inside is None else _grown(inside, -1)
+            yield _Pattern(_INDEX["isolated pores", -radius], 1, back ^ _middle(pore, back), inside)
+
+
+def _grown(image: np.ndarray, radius: float) -> np.ndarray:
+    """Dilated by a disc, or eroded if the radius is negative."""
+    return erode(image, abs(radius), (1, 1), operator.or_ if radius > 0 else operator.and_)
+
+
+def _middle(image: np.ndarray, like: np.ndarray) -> np.ndarray:
+    margin = (len(image) - len(like)) // 2
+    return image[margin : margin + like.shape[0], margin : margin + like.shape[1]]
 
 
 def _apart(image: np.ndarray, lag: float, axis: int) -> tuple[np.ndarray, np.ndarray]:

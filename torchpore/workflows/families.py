@@ -40,7 +40,7 @@ def fit_family(
         model: Model = fit_gaussian(evidence.media, porosity=porosity, seed=fit_seed, device="cpu", log_dir=log_dir)
     else:
         problem = GrainProblem(evidence, FoamModel if family == "foam" else GrainModel, fit_seed)
-        point = fit_grains(problem, log_dir=log_dir)
+        point = fit_grains(problem, seed=fit_seed, log_dir=log_dir)
         model = problem.model(point, porosity)
     descriptors = evidence.simulate(model, check_seed)
     return Candidate(model, descriptors, evidence.misfit(descriptors), problem, point)
@@ -53,7 +53,7 @@ def choose_family(
     with caught_warnings(show=False):  # a Gaussian field's own complaint about the sections shows in its misfit
         tried = [fit_family(evidence, family, porosity, seed=seed, log_dir=log_dir) for family in FAMILIES[1:3]]
     best = min(tried, key=lambda candidate: candidate.misfit)
-    if best.misfit > 1:
+    if best.misfit > GOOD_MISFIT:
         tried.append(fit_family(evidence, "foam", porosity, seed=seed, log_dir=log_dir))
         best = tried[-1] if tried[-1].misfit < _CLEARLY * best.misfit else best
     return best, tried

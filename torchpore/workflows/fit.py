@@ -30,13 +30,14 @@ Loss = Callable[[Medium], torch.Tensor]
 
 
 class Fitted(NamedTuple):
-    """A model with what it was fitted to: either ``evidence`` or a ``table``."""
+    """A model with what it was fitted to: either ``evidence`` or a ``table``, and the plug if ``honoured``."""
 
     model: Model
     box: Box
     evidence: Evidence | None
     table: Correlation | None
     tried: list[Candidate]
+    honoured: bool
 
 
 def fit(
@@ -111,6 +112,8 @@ def fit_source(
     """The work of `fit`, with what `predict` needs to know about it. ``grid`` overrides the box."""
     fit_seed, loss_seed, plug_seed = spawn_seeds(seed, 3)
     targets = check_plug(**plug)
+    if targets and loss is not None:
+        raise InputError("give either loss= or the plug's measurements: a loss can hold tp.permeability itself")
     if not isinstance(family, Model):
         check_choice(family, FAMILIES, name="model")
     elif loss is None:
@@ -145,11 +148,10 @@ def fit_source(
     model = model.to(place)
     if loss is not None:
         model = fit_loss(model, loss, seed=loss_seed, log_dir=log_dir, **training)
+    honoured = False
     if targets:
-        if loss is not None:
-            raise InputError("give either loss= or the plug's measurements: a loss can hold tp.permeability itself")
-        model = honour_plug(model, chosen, box, targets, seed=plug_seed, log_dir=log_dir)
-    return Fitted(model, box, evidence, table, tried)
+        model, honoured = honour_plug(model, chosen, box, targets, seed=plug_seed, log_dir=log_dir)
+    return Fitted(model, box, evidence, table, tried, honoured)
 
 
 def _media(source: MediumLike | Sequence[MediumLike]) -> list[Medium]:

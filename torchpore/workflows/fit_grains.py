@@ -1,4 +1,4 @@
-"""Fitting the grain model by simulated moments: its sections, on fixed random numbers, are made to match the real."""
+"""Fitting the grain model by simulated moments: its sections are made to match the real."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from torchpore.geometry.grains import GrainBed
 from torchpore.io.atomic import PathLike
 from torchpore.linalg.gauss_newton import GaussNewton
 from torchpore.models.grain import TRAITS, GrainModel
-from torchpore.models.grain_field import COARSE, FINE, PATCH, ROUGHNESS, grain_field, smooth_noise
+from torchpore.models.grain_field import FINE, PATCH, ROUGHNESS, grain_field, smooth_noise
 from torchpore.statistics.signature import KEYS
 from torchpore.workflows.board import Board
 from torchpore.workflows.evidence import SIDE, SIMULATED, Evidence
@@ -32,25 +32,26 @@ class _Search(NamedTuple):
 
 
 _SEARCH = {
-    "size_spread": _Search(0.2, 0.12),
+    "size_spread": _Search(0.05, 0.12),
     "angularity": _Search(0.7, 0.3),
-    "elongation": _Search(0.3, 0.15, 2),
+    "elongation": _Search(0.17, 0.15, 2),
     "jitter": _Search(0.12, 0.05, 2),
-    "vacancies": _Search(0.08, 0.03),
+    "vacancies": _Search(0.04, 0.03),
     "compaction": _Search(0.3, 0.08),
     "rounding": _Search(2.0, 0.7),
     "patchiness": _Search(1.0, 0.25),
     "roughness_1": _Search(1.0, 0.2, 2),
-    "roughness_2": _Search(1.2, 0.3, 2),
-    "roughness_3": _Search(1.5, 0.5, 2),
-    "roughness_4": _Search(1.5, 0.6, 2),
-    "roughness_5": _Search(1.5, 0.6, 2),
+    "roughness_2": _Search(1.0, 0.3, 2),
+    "roughness_3": _Search(1.0, 0.5, 2),
+    "roughness_4": _Search(0.9, 0.6, 2),
+    "roughness_5": _Search(0.9, 0.6, 2),
 }
 _SIZE = _Search(1.0, 0.1)
 _SIZES = (5.0, 250.0)
 """The range of grain diameters, in steps of the evidence."""
 _BED = 11.0
 """The side of the simulated bed in diameters: about 1,600 grains."""
+_DESCENTS, _AVERAGES = 3, 7
 _SHAPING = ("size_spread", "angularity", "elongation", "jitter", "vacancies")
 
 
@@ -67,19 +68,22 @@ class GrainProblem:
         self.low = np.array([math.log(_SIZES[0])] + [0.0] * len(self.names))
         self.high = np.array([math.log(_SIZES[1])] + [TRAITS[name].highest for name in self.names]) ** self.powers
 
-        bed_seed, noise_seed = spawn_seeds(seed, 2)
-        rng, generator, planes = numpy_generator(bed_seed), torch_generator(noise_seed), evidence.plane_steps()
-        self._bed, self._middles = GrainBed([_BED] * 3, rng), _BED * rng.random((SIMULATED, 3))
-        self._steps = np.c_[np.ones(SIMULATED), planes]
-        self._fine, self._coarse, self._patches = (
-            torch.stack(
-                [smooth_noise({length: 1.0}, (SIDE, SIDE), plane, generator) for length in lengths for plane in planes]
-            ).view(len(lengths), SIMULATED, -1)
-            for lengths in ([ROUGHNESS[name] for name in FINE], [ROUGHNESS[name] for name in COARSE], [PATCH])
-        )
-        self._shaped: tuple[tuple[float, ...], torch.Tensor] = ((), torch.empty(0))
+        self._steps = np.c_[np.ones(SIMULATED), evidence.plane_steps()]
+        self.redraw(seed)
         self.start = np.array([math.log(32)] + [TRAITS[name].default for name in self.names]) ** self.powers
         self.start[0] = self._first_size()
+
+    def redraw(self, seed: int) -> None:
+        """Draw the random numbers of the simulation."""
+        bed_seed, noise_seed = spawn_seeds(seed, 2)
+        rng, generator = numpy_generator(bed_seed), torch_generator(noise_seed)
+        self._bed = GrainBed([_BED] * 3, rng)
+        self._middles = _BED * rng.random((SIMULATED, 3))
+        self._noise = {
+            length: torch.stack([smooth_noise({length: 1}, (SIDE, SIDE), step[1:], generator) for step in self._steps])
+            for length in (*ROUGHNESS.values(), PATCH)
+        }
+        self._shaped: tuple[tuple[float, ...], torch.Tensor] = ((), torch.empty(0))
 
     def traits(self, point: np.ndarray) -> dict[str, float]:
         """Every trait at a point."""
@@ -107,12 +111,11 @@ class GrainProblem:
             steps = self._steps[:count] / size
             origins = self._middles[:count] - steps * (0, SIDE / 2, SIDE / 2)
             self._shaped = key, grain_distances(self._bed.grains(traits), (1, SIDE, SIDE), origins, steps)
-        fine, coarse = (
-            torch.tensor([values[name] for name in names]) @ bands[:, :count].flatten(1)
-            for names, bands in ((FINE, self._fine), (COARSE, self._coarse))
-        )
-        field = grain_field(traits, torch.tensor(size), self._shaped[1], fine, coarse, self._patches[0, :count].ravel())
-        return (field if self.family.sign > 0 else field.neg_()).view(count, SIDE, SIDE).numpy()
+        fine, coarse = torch.zeros(2, count, SIDE, SIDE)
+        for name, length in ROUGHNESS.items():
+            (fine if name in FINE else coarse).add_(self._noise[length][:count], alpha=values[name])
+        field = grain_field(traits, torch.tensor(size), self._shaped[1], fine, coarse, self._noise[PATCH][:count])
+        return (field if self.family.sign > 0 else field.neg_()).numpy()
 
     def descriptors(self, point: np.ndarray, *, quick: bool = False) -> np.ndarray:
         """Those of the simulated sections; of half of them if ``quick``."""
@@ -138,16 +141,17 @@ class GrainProblem:
         return float(point[0])
 
 
-def fit_grains(problem: GrainProblem, *, max_iterations: int = 8, log_dir: PathLike | None = None) -> np.ndarray:
-    """The best point that damped Gauss–Newton finds."""
+def fit_grains(problem: GrainProblem, *, seed: int, log_dir: PathLike | None = None) -> np.ndarray:
+    """The mean point that the sections and the priors allow."""
     evidence, solver = problem.evidence, GaussNewton(problem, problem.start)
-    gains: list[float] = []
+    seeds = spawn_seeds(seed, _DESCENTS + _AVERAGES)
 
-    def step(index: int, board: Board) -> dict[str, float] | None:
-        # A fall of less than 1 in χ², or of a thirtieth of it, is not worth another Jacobian.
-        if index > 2 and gains[-1] < max(1.0, solver.cost / 30):
-            return None
-        gains.append(solver.step(quick=index < 2))
+    def step(index: int, board: Board) -> dict[str, float]:
+        if index < _DESCENTS:
+            solver.descend()
+        else:
+            problem.redraw(seeds[index])
+            solver.average(numpy_generator(seeds[index]))
         descriptors = problem.descriptors(solver.point)
         if board.active:
             for match in evidence.matches(descriptors):
@@ -158,5 +162,5 @@ def fit_grains(problem: GrainProblem, *, max_iterations: int = 8, log_dir: PathL
             board.losses({f"traits/{name}": value for name, value in problem.traits(solver.point).items()}, index)
         return {"loss": solver.cost, "misfit": evidence.misfit(descriptors)}
 
-    run_steps(step, max_iterations=max_iterations, log_dir=log_dir, label=problem.family.family)
+    run_steps(step, max_iterations=len(seeds), log_dir=log_dir, label=problem.family.family)
     return solver.point

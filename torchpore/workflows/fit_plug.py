@@ -81,8 +81,8 @@ def check_plug(permeability: float | None, formation_factor: float | None) -> di
 
 def honour_plug(
     model: Model, chosen: Candidate | None, box: Box, targets: dict[int, float], *, seed: int, log_dir: PathLike | None
-) -> Model:
-    """The model that has the measured K and F and that the sections object to least.
+) -> tuple[Model, bool]:
+    """The model that has the measured K and F and that the sections object to least, and whether it got there.
 
     Each Gauss–Newton step takes its slopes from implicit gradients on soft samples, and its values from hard ones,
     because softness opens throats.
@@ -136,7 +136,7 @@ def honour_plug(
             TorchporeWarning,
             stacklevel=4,
         )
-    return build(point)
+    return build(point), finished
 
 
 def _log_mean(values: np.ndarray) -> np.ndarray:
@@ -176,7 +176,7 @@ def _slopes(
 
     chain = np.stack([moved(above, index) - moved(below, index) for index in range(len(point))], 1) / (above - below)
     slopes = gradients @ chain / np.maximum(totals, 1e-30)[:, None]
-    slopes[:, 0] = [0 if row else 2 for row in rows]  # exact for a change of scale, where the gradient is noisy
+    slopes[:, 0] = [0 if row else 2 for row in rows]  # exact for a change of scale, where the gradient is approximate
     return slopes
 
 

@@ -21,9 +21,9 @@ from torchpore.transport import properties
 from torchpore.workflows.caught import caught_warnings
 from torchpore.workflows.cautions import cautions
 from torchpore.workflows.fit import Fitted, Loss, Source, fit_source
-from torchpore.workflows.prediction import Prediction
+from torchpore.workflows.prediction import DescriptorMatch, Prediction
 from torchpore.workflows.realisations import TOLERANCE, Box, draw, solve
-from torchpore.workflows.uncertainty import Pair, estimate, model_errors, section_errors
+from torchpore.workflows.uncertainty import PLUG_ERROR, Pair, estimate, model_errors, section_errors, with_plug
 
 _SHOWN_LENGTHS = 10
 _NAMES = {"grain": "packed grains", "gaussian": "a Gaussian field", "foam": "packed bubbles"}
@@ -77,7 +77,7 @@ def predict(
     count = None if realisations is None else check_count(realisations, "realisations")
     seed = seed_value(seed)
     _, _, _, check_seed, draw_seed = spawn_seeds(seed, 5)  # the first three are the fit's
-    with caught_warnings() as caught:
+    with caught_warnings(show=False) as caught:
         fitted = fit_source(
             sections,
             model,
@@ -97,7 +97,8 @@ def predict(
         values = torch.stack([solve(draw(rock, box, each) if n else volume, box, method) for n, each in numbered], 1)
         mean, factor = float(values[0].mean()), float(1 / values[1].mean())
 
-        misfit, matches, from_sections = None, (), Pair(0.0, 0.0)
+        matches: tuple[DescriptorMatch, ...] = ()
+        misfit, from_sections = None, Pair(0.0, 0.0)
         if evidence is not None:
             descriptors = evidence.simulate(rock, check_seed)
             misfit, matches = evidence.misfit(descriptors), evidence.matches(descriptors)
@@ -105,8 +106,15 @@ def predict(
             exponents = Pair(0.0, 0.0) if known else _exponents(rock, box, seeds[0], method, values[:, 0])
             from_sections = section_errors(evidence, exponents)
         from_model = model_errors(rock.family, misfit, bool(fitted.tried), factor)
-        for message in cautions(fitted, misfit, mean, factor):
-            warnings.warn(message, TorchporeWarning, stacklevel=2)
+        if fitted.honoured:
+            given = permeability is not None, formation_factor is not None
+            from_sections, from_model = (
+                with_plug(from_sections, *given),
+                with_plug(from_model, *given, floor=PLUG_ERROR),
+            )
+    doubts = (*caught, *cautions(fitted, misfit, mean, factor))
+    for message in doubts:
+        warnings.warn(message, TorchporeWarning, stacklevel=2)
 
     own = autocorrelation(volume)
     scale = 1.0 if volume.spacing else box.voxel
@@ -126,7 +134,7 @@ def predict(
         measured_correlation=_measured_correlation(fitted),
         reconstructed_correlation=Correlation(own.lags * scale, own.values, rock.porosity, own.unit),
         matches=matches,
-        warnings=tuple(caught),
+        warnings=doubts,
         seed=seed,
         voxel=box.voxel,
         flow=properties.permeability(volume, boundary="periodic", tolerance=TOLERANCE) if keep_flow else None,

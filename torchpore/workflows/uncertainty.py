@@ -18,12 +18,14 @@ class Pair(NamedTuple):
 
 
 _NINETY = float(norm.ppf(0.95))
-_GRAIN_ERROR = Pair(0.12, 0.09)
+_GRAIN_ERROR = Pair(0.16, 0.15)
 """The grain model against the solve on four CT scans: see docs/accuracy.md."""
 _GAUSSIAN_ERROR = Pair(1.2, 0.7)
 """A Gaussian field that stands in for a granular rock: a factor of three, as on the two scans that it fits best."""
 _UNVALIDATED = 2.0
 """The factor on the grain model's error for a family that fits but has been checked on no real material."""
+PLUG_ERROR = 0.06
+"""How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
 _TIGHTEST = 300.0
 """The largest formation factor among those scans."""
 
@@ -32,7 +34,8 @@ def section_errors(evidence: Evidence, exponents: Pair) -> Pair:
     """From which sections happened to be cut.
 
     K and 1/F go with porosity to the ``exponents``, which are zero when the plug's porosity is known. At a given
-    porosity K goes with the square of the pores' size, and both go with how well the pores connect.
+    porosity K goes with the square of the pores' size. Both go with how well the pores connect, which is taken to
+    be as uncertain as that size to the power 1.5.
     """
     porosity, size = evidence.porosity_error, evidence.size_error
     return Pair(
@@ -49,6 +52,18 @@ def model_errors(family: str, misfit: float | None, tested: bool, factor: float)
     scale = max(1.0, misfit or 1.0) * (1 if family == "grain" else _UNVALIDATED)
     scale *= 1 + math.log(min(max(factor, _TIGHTEST), 1e6) / _TIGHTEST)
     return Pair(*(min(scale * error, most) for error, most in zip(_GRAIN_ERROR, _GAUSSIAN_ERROR, strict=True)))
+
+
+def with_plug(errors: Pair, permeability: bool, factor: bool, *, floor: float = 0.0) -> Pair:
+    """Errors once K or F is honoured: that one keeps only ``floor``, and F takes its share out of K's.
+
+    K is 1/F times the square of a throat's size, and the two parts are taken to err independently.
+    """
+    size = math.sqrt(max(errors.permeability**2 - errors.formation_factor**2, errors.permeability**2 / 2))
+    return Pair(
+        floor if permeability else math.hypot(size, floor) if factor else errors.permeability,
+        floor if factor else errors.formation_factor,
+    )
 
 
 def estimate(values: torch.Tensor, unit: str, sections: float, model: float, *, inverse: bool = False) -> Estimate:
