@@ -1,0 +1,22 @@
+experiment: accuracy
+# Predictions from sections of four CT scans, against the solve on each scan. About an hour of one core.
+rocks: [berea, bentheimer, ketton, fontainebleau]
+# Twelve sections with the plug's porosity run with every default. The other settings, whose error comes from the
+# sections, run on fewer draws and realisations.
+draws: 3
+other_draws: 2
+other_realisations: 2
+doubled: [berea, ketton]
+steered: ketton
+# Any of: sections, plug, recovery, resolution, other, ideas, picture.
+studies: [sections, plug, recovery, resolution, other, ideas, picture]
+# Finished runs are kept here, so that a study resumes. Delete it to start again.
+cache: runs/accuracy
+# Traits held at zero, to see what each idea is worth.
+ideas:
+  one grain size: [size_spread]
+  round grains: [angularity]
+  equant grains: [elongation]
+  no compaction or fillets: [compaction, rounding]
+  no micropore patches: [patchiness]
+  no heterogeneity: [vacancies, roughness_4, roughness_5]
