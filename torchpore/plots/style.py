@@ -96,15 +96,13 @@ def round_length(length: float) -> float:
     return power * max(step for step in (1, 2, 5) if step * power <= length * (1 + 1e-9))
 
 
-def scale_bar(axes: Axes, unit: str, *, thickness: float = 0.014) -> None:
+def scale_bar(axes: Axes, unit: str, *, thickness: float = 0.014, corner: tuple[float, float] = (0.04, 0.04)) -> None:
     """Replace the axes' frame by a scale bar. Their data coordinates are lengths in ``unit``."""
     width = abs(float(np.diff(axes.get_xlim())[0]))
     length = round_length(width / 3.5)
     factor, symbol = display_unit(2 * length, unit)
     label = f"{length * factor:g} {symbol}{'s' if unit != 'm' and length != 1 else ''}"
-    bar = Rectangle(
-        (0.04, 0.04), length / width, thickness, transform=axes.transAxes, fc=INK, ec="white", lw=0.8, zorder=9
-    )
+    bar = Rectangle(corner, length / width, thickness, transform=axes.transAxes, fc=INK, ec="white", lw=0.8, zorder=9)
     axes.add_artist(bar)
     box = {"boxstyle": "square,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
     axes.annotate(label, (0, 1), (1.5, 3), bar, "offset points", va="bottom", fontsize=8.5, bbox=box, zorder=9)
