@@ -73,7 +73,10 @@ def boxes(config: Config) -> None:
 
 
 def _against(result: tp.Dispersion, reference: float) -> str:
-    value, error = float(result.longitudinal), "" if result.error is None else f" ± {result.error:.2g}"
+    value, error = (
+        float(result.longitudinal),
+        "" if result.standard_error is None else f" ± {result.standard_error:.2g}",
+    )
     return f"{value:.4g}{error} ({100 * (value / reference - 1):+.1f} %)"
 
 

@@ -61,7 +61,7 @@ def pictures(rock: tp.Medium, config: dict[str, Any]) -> None:
 
     patch = rock.pore[10, : config["crop"], : config["crop"]].float().numpy()
     pore = ndimage.gaussian_filter(ndimage.zoom(patch, config["magnification"], order=1), 3) > 0.25
-    kinds: dict[str, Any] = {"thinning": {}, "backbone": {"dead_ends": False}, "medial axis": {"method": "medial_axis"}}
+    kinds: dict[str, Any] = {"thinning": {}, "backbone": {"dead_ends": False}, "medial axis": {"method": "medial-axis"}}
     figure, panels = new_figure(1, 3, size=(3.2, 3.4))
     for axes, (title, options) in zip(panels, kinds.items(), strict=True):
         image = pore.astype(int) + tp.skeletonise(pore, **options).mask.numpy()

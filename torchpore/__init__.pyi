@@ -42,6 +42,7 @@ from .geometry.sizes import LogNormal as LogNormal
 from .geometry.sizes import PowerLaw as PowerLaw
 from .geometry.traces import Traces as Traces
 from .geometry.voxelise import voxelise as voxelise
+from .imaging.align import Alignment as Alignment
 from .imaging.align import align_sections as align_sections
 from .imaging.resample import resample as resample
 from .imaging.segment import segment as segment
@@ -60,6 +61,7 @@ from .io.storage import load as load
 from .io.storage import save as save
 from .io.traces import read_traces as read_traces
 from .io.write import write as write
+from .models.base import Model as Model
 from .models.fracture_fit import FractureFit as FractureFit
 from .models.fracture_fit import fit_fractures as fit_fractures
 from .models.gaussian import GaussianModel as GaussianModel
@@ -85,6 +87,9 @@ from .statistics.correlation import autocorrelation as autocorrelation
 from .statistics.correlation import correlation_length as correlation_length
 from .statistics.correlation import two_point as two_point
 from .statistics.grey import grey_statistics as grey_statistics
+from .statistics.homogeneity import AxisCorrelations as AxisCorrelations
+from .statistics.homogeneity import PorosityProfile as PorosityProfile
+from .statistics.homogeneity import RepresentativeVolume as RepresentativeVolume
 from .statistics.homogeneity import axis_correlations as axis_correlations
 from .statistics.homogeneity import porosity_profile as porosity_profile
 from .statistics.homogeneity import representative_volume as representative_volume
@@ -92,6 +97,7 @@ from .statistics.lacunarity import lacunarity as lacunarity
 from .statistics.mass_scaling import mass_dimension as mass_dimension
 from .statistics.minkowski import MinkowskiFunctionals as MinkowskiFunctionals
 from .statistics.minkowski import minkowski_functionals as minkowski_functionals
+from .statistics.moments import Moments as Moments
 from .statistics.moments import moment as moment
 from .statistics.moments import moments as moments
 from .statistics.moran import LocalMoran as LocalMoran

@@ -18,7 +18,7 @@ def blobs(shape, width, porosity, seed=0):
 
 @pytest.mark.parametrize("shape", [(70, 90), (26, 31, 22)])
 @pytest.mark.parametrize(("width", "porosity"), [(0, 0.5), (0, 0.9), (1, 0.3), (2, 0.75)])
-@pytest.mark.parametrize("options", [{}, {"dead_ends": False}, {"method": "medial_axis"}])
+@pytest.mark.parametrize("options", [{}, {"dead_ends": False}, {"method": "medial-axis"}])
 def test_components_cavities_and_euler_number_are_kept(shape, width, porosity, options):
     pore = blobs(shape, width, porosity)
     mask = tp.skeletonise(pore, **options).mask.numpy()
@@ -74,7 +74,7 @@ def test_the_backbone_drops_a_blind_branch_and_thinning_drops_a_bump():
 
 def test_the_discs_of_the_medial_axis_are_the_pore_space():
     pore = blobs((60, 70), 3, 0.5)
-    axis = tp.skeletonise(pore, method="medial_axis")
+    axis = tp.skeletonise(pore, method="medial-axis")
     squared = ((np.indices(pore.shape).T[:, :, None] - axis.points.numpy()) ** 2).sum(-1)
     covered = (squared < np.rint(axis.radius.numpy() ** 2)).any(-1).T
     np.testing.assert_array_equal(covered, pore)
@@ -99,7 +99,7 @@ def test_radii_honour_unequal_spacing():
 def test_extremes_and_bad_options():
     assert len(tp.skeletonise(np.zeros((5, 6, 7), bool)).points) == 0
     assert topology(tp.skeletonise(np.ones((5, 6, 7), bool)).mask.numpy()) == (1, 1, 1)
-    with pytest.raises(tp.InputError, match="medial_axis"):
+    with pytest.raises(tp.InputError, match="medial-axis"):
         tp.skeletonise(np.ones((5, 6), bool), method="medial")
     with pytest.raises(tp.InputError, match="backbone"):
-        tp.skeletonise(np.ones((5, 6), bool), method="medial_axis", dead_ends=False)
+        tp.skeletonise(np.ones((5, 6), bool), method="medial-axis", dead_ends=False)

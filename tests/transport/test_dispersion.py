@@ -38,8 +38,8 @@ def test_taylor_aris_by_closure(peclet):
 @pytest.mark.parametrize(("pore", "radius", "factor"), [(slit(16), 8, 2 / 105), (*tube(8), 1 / 48)])
 def test_taylor_aris_by_walk(pore, radius, factor):
     result = tp.dispersion(pore, peclet=20, length=radius, method="walk", walkers=10_000, seed=0)
-    assert result.error < 0.02 * result.longitudinal
-    assert float(result.longitudinal) == pytest.approx(1 + 400 * factor, abs=3 * result.error)
+    assert result.standard_error < 0.02 * result.longitudinal
+    assert float(result.longitudinal) == pytest.approx(1 + 400 * factor, abs=3 * result.standard_error)
 
 
 def test_a_slanted_slit_gets_no_numerical_diffusion():

@@ -55,7 +55,7 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
     Parameters
     ----------
     medium : Medium or array
-    method : {"thinning", "medial_axis"}
+    method : {"thinning", "medial-axis"}
         Thinning gives curves (and a closed sheet around each floating grain). The medial axis also keeps the centres
         of maximal balls, so it has more branches, and sheets in 3-D; its balls together are the pore space.
     dead_ends : bool
@@ -74,12 +74,12 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
     Skeleton(shape=12×8×8, points=12, ends=2, branch_points=0)
     """
     medium = as_medium(medium)
-    if check_choice(method, ("thinning", "medial_axis"), name="method") == "medial_axis" and not dead_ends:
+    if check_choice(method, ("thinning", "medial-axis"), name="method") == "medial-axis" and not dead_ends:
         raise InputError("the medial axis has no backbone of its own: use method='thinning' with dead_ends=False")
     pore = hard_pore(medium)
     require_thinning_memory(pore)
     steps, squared = relative_steps(medium), inscribed_balls(medium, pore)
-    medial = medial_centres(squared, steps, medium.periodic) if method == "medial_axis" else None
+    medial = medial_centres(squared, steps, medium.periodic) if method == "medial-axis" else None
     distance = np.sqrt(squared, out=squared)
     kept = np.zeros_like(pore) if medium.periodic else face_openings(pore, distance, steps)
     if medial is not None:

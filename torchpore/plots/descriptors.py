@@ -58,7 +58,7 @@ def chords(result: ChordLengths) -> Figure:
 @draws(MinkowskiFunctionals, "curves", default=True)
 def minkowski(result: MinkowskiFunctionals) -> Figure:
     """Each functional against the radius by which the pores are dilated or, below zero, eroded."""
-    radii = to_numpy(result.radii)
+    radii = to_numpy(result.radius)
     factor, symbol = display_unit(np.abs(radii).max(), result.unit)
     per, name = (1e-3, "mm") if result.unit == "m" else (1.0, result.unit)
     curves = {"porosity": result.volume, "surface": result.surface, "mean curvature": result.curvature}

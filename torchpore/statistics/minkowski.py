@@ -19,7 +19,7 @@ class MinkowskiFunctionals(Record):
 
     Attributes
     ----------
-    radii : (n,) tensor
+    radius : (n,) tensor
         In ``unit``. Negative ones erode the pore space and positive ones dilate it.
     volume : (n,) tensor
         The porosity.
@@ -32,7 +32,7 @@ class MinkowskiFunctionals(Record):
     unit : str
     """
 
-    radii: torch.Tensor
+    radius: torch.Tensor
     volume: torch.Tensor
     surface: torch.Tensor
     curvature: torch.Tensor | None

@@ -118,7 +118,7 @@ def dispersion(
         longitudinal=longitudinal,
         transverse=transverse,
         tensor=tensor,
-        error=error,
+        standard_error=error,
         peclet=peclet,
         length=length,
         unit=medium.unit,

@@ -19,8 +19,8 @@ class Dispersion(Record):
         D⊥/D across the mean flow. Only a periodic medium has it: no streamline leaves a scan through its sides.
     tensor : (ndim, ndim) tensor or None
         The whole tensor over D, likewise.
-    error : float or None
-        The standard error of a random walk's ``longitudinal``.
+    standard_error : float or None
+        That of a random walk's ``longitudinal``.
     peclet : float
         The mean pore velocity along ``axis``, times ``length``, over D.
     length : float
@@ -34,7 +34,7 @@ class Dispersion(Record):
     longitudinal: torch.Tensor
     transverse: torch.Tensor | None
     tensor: torch.Tensor | None
-    error: float | None
+    standard_error: float | None
     peclet: float
     length: float
     unit: str
@@ -46,7 +46,7 @@ class Dispersion(Record):
     iterations: int
 
     def _summary(self) -> dict[str, str]:
-        error = "" if self.error is None else f" ± {self.error:.2g}"
+        error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
         return {
             "longitudinal": f"{float(self.longitudinal):.4g}{error} D",
             **({} if self.transverse is None else {"transverse": f"{float(self.transverse):.4g} D"}),

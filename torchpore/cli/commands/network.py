@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
         from torchpore.statistics.moran import moran
 
         found = moran(network, pores="connected", permutations=0)
-        result["moran"] = {"i": found.value, "z": found.z, "p": found.p}
+        result["moran"] = {"value": found.value, "z": found.z, "p": found.p}
         lines["Moran's I"] = f"{float(found.value):.3f} (z = {found.z:.1f})"
     if native:
         lines["written"] = save(network, args.out, overwrite=args.overwrite)

@@ -56,7 +56,7 @@ def descriptors(sheet: Sheet) -> None:
         sheet.values[name] = {"curve": curve_values(curve)}
         sheet.show(name.replace("_", " ").capitalize(), curve)
     chords, functionals = chord_lengths(medium), minkowski_functionals(medium)
-    euler = float(functionals.euler[functionals.radii.abs().argmin()])
+    euler = float(functionals.euler[functionals.radius.abs().argmin()])
     sheet.values["chords"] = {
         f"mean_{unit}": chords.mean,
         "curve": {f"length_{unit}": chords.lengths, "fraction": chords.values},
@@ -64,7 +64,7 @@ def descriptors(sheet: Sheet) -> None:
     densities = {name: getattr(functionals, name) for name in ("volume", "surface", "curvature", "euler")}
     sheet.values["minkowski"] = {
         f"euler_per_{unit}{medium.ndim}": euler,
-        "curve": {f"radius_{unit}": functionals.radii, **densities},
+        "curve": {f"radius_{unit}": functionals.radius, **densities},
     }
     size, symbol = (1e-3, "mm") if unit == "m" else (1, unit)
     sheet.lines["mean pore chord"] = sheet.length(chords.mean)

@@ -17,7 +17,7 @@ def dispersion(sheet: Sheet) -> None:
     result: Any
     if len(peclet) == 1:
         result = dispersion_at(sheet.medium, peclet=peclet[0], method=method, seed=sheet.seed, **options)
-        values = {name: getattr(result, name) for name in ("peclet", "longitudinal", "transverse", "error")}
+        values = {name: getattr(result, name) for name in ("peclet", "longitudinal", "transverse", "standard_error")}
         text = f"D∥/D = {float(result.longitudinal):.4g} at Pe = {peclet[0]:g}"
     elif method == "walk":
         raise InputError("random walks take one Péclet number: give it, as in --peclet 10")
