@@ -1,6 +1,7 @@
 """Checks of the arguments that many functions share."""
 
 import difflib
+import math
 import operator
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -39,6 +40,30 @@ def check_shape(shape: Sequence[int], *, ndims: Collection[int] = (2, 3)) -> tup
     if len(sizes) not in ndims or min(sizes) < 1:
         raise InputError(f"shape must be {' or '.join(map(str, ndims))} positive integers, not {shape!r}")
     return sizes
+
+
+def check_count(count: int, name: str) -> int:
+    """A positive integer."""
+    try:
+        if operator.index(count) > 0:
+            return int(count)
+    except TypeError:
+        pass
+    raise InputError(f"{name} must be a positive integer, not {count!r}")
+
+
+def check_positive(value: float, name: str) -> float:
+    """A finite number above zero."""
+    if not 0 < value < math.inf:
+        raise InputError(f"{name} must be positive and finite, not {value!r}")
+    return float(value)
+
+
+def check_tolerance(tolerance: float) -> float:
+    """A relative error strictly between 0 and 1."""
+    if not 0 < tolerance < 1:
+        raise InputError(f"tolerance must lie between 0 and 1, not {tolerance!r}")
+    return tolerance
 
 
 def check_porosity(porosity: float, *, name: str = "porosity") -> float:

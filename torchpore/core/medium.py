@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import as_tensor, check_axis
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
 from torchpore.core.units import Spacing, format_length, parse_spacing
@@ -122,7 +123,7 @@ class Medium(Record):
 
     def _summary(self) -> dict[str, str]:
         total = self.pore.detach().sum() if self.soft else self.pore.count_nonzero()
-        sample = int(self.valid.count_nonzero()) if self.masked else self.pore.numel()
+        sample = sample_voxels(self)
         lengths = self.steps if len(set(self.steps)) > 1 else self.steps[:1]
         flags = {"soft": self.soft, "masked": self.masked, "periodic": self.periodic}
         return {
@@ -140,6 +141,11 @@ MediumLike = Medium | torch.Tensor | np.ndarray
 def as_medium(medium: MediumLike) -> Medium:
     """The medium itself, or a bare array as a medium in voxel units."""
     return medium if isinstance(medium, Medium) else Medium(medium)
+
+
+def sample_voxels(medium: Medium) -> int:
+    """The voxels that hold sample."""
+    return int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
 
 
 def hard_pore(medium: Medium) -> np.ndarray:
@@ -161,7 +167,7 @@ def _phases(pore: torch.Tensor, valid: Any) -> tuple[torch.Tensor, torch.Tensor]
     mask = None if valid is None else as_tensor(valid).to(pore.device, torch.bool)
     if mask is not None and mask.shape != pore.shape:
         raise InputError(f"valid has shape {tuple(mask.shape)} but pore has {tuple(pore.shape)}")
-    if pore.dtype != torch.bool and type(pore) in (torch.Tensor, torch.nn.Parameter):  # a traced tensor has no values
+    if pore.dtype != torch.bool and has_values(pore):
         values = pore.detach() if pore.is_floating_point() or pore.dtype == torch.uint8 else pore.long()
         if values.is_floating_point() and values.sum().isnan():
             mask = ~values.isnan() if mask is None else mask & ~values.isnan()
@@ -174,8 +180,8 @@ def _phases(pore: torch.Tensor, valid: Any) -> tuple[torch.Tensor, torch.Tensor]
             )
     if not pore.is_floating_point():
         pore = pore.bool()
-    if mask is None or (type(mask) is torch.Tensor and bool(mask.all())):
+    if mask is None or (has_values(mask) and bool(mask.all())):
         return pore, torch.ones((), dtype=torch.bool, device=pore.device).expand(pore.shape)
-    if type(mask) is torch.Tensor and not mask.any():
+    if has_values(mask) and not mask.any():
         raise InputError("the medium has no sample: every cell is masked or NaN")
     return pore.masked_fill(~mask, 0), mask

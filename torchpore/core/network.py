@@ -8,6 +8,7 @@ from typing import Any
 import torch
 
 from torchpore.core.arguments import as_tensor, check_choice
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
 from torchpore.core.units import format_length
@@ -234,7 +235,7 @@ def _graph(positions: Any, throats: Any, ndim: int) -> tuple[torch.Tensor, torch
     if throats.ndim != 2 or throats.shape[1] != 2 or throats.is_floating_point():
         raise InputError(f"throats must be (throats, 2) integers, not {tuple(throats.shape)} {throats.dtype}")
     throats = throats.long()
-    if type(throats) is torch.Tensor:  # a traced tensor has no values
+    if has_values(throats):
         if not positions.isfinite().all():
             raise InputError("positions must be finite")
         if len(throats) and not 0 <= throats.min() <= throats.max() < len(positions):
@@ -252,6 +253,6 @@ def _column(name: str, values: Any, shape: tuple[int, ...], like: torch.Tensor) 
         values = values.reshape(shape)
     if values.shape != shape:
         raise InputError(f"{name} must be shaped {shape}, not {tuple(values.shape)}")
-    if type(values) is torch.Tensor and not (values >= 0).all():
+    if has_values(values) and not (values >= 0).all():
         raise InputError(f"{name} holds negative or NaN values")
     return values

@@ -43,6 +43,14 @@ def parse_length(length: Length, *, name: str = "length", allow_zero: bool = Fal
     return metres
 
 
+def parse_position(position: Length, *, name: str = "position") -> float:
+    """A length of either sign, from a number or from text such as ``"-2.6um"``."""
+    if not isinstance(position, str):
+        return float(position)
+    text = position.strip()
+    return parse_length(text.removeprefix("-"), name=name, allow_zero=True) * (-1 if text.startswith("-") else 1)
+
+
 def parse_spacing(spacing: Spacing, ndim: int) -> tuple[float, ...] | None:
     """One length in metres for each of ``ndim`` axes; None stays None and means voxel units."""
     if spacing is None:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import torch
 from scipy.fft import next_fast_len
 
+from torchpore.core.arrays import has_values
 from torchpore.core.limits import require_memory
 from torchpore.fields.covariance import Covariance
 from torchpore.fields.pieces import join
-from torchpore.fields.threshold import has_values
 
 TOLERANCE = 2e-3
 """A correlation below this is treated as none."""

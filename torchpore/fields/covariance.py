@@ -10,9 +10,9 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import as_tensor
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.units import Length, parse_length
-from torchpore.fields.threshold import has_values
 
 
 class Covariance(torch.nn.Module, abc.ABC):

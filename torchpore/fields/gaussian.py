@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import torch
 
-from torchpore.core.arguments import check_choice
+from torchpore.core.arguments import check_choice, check_count
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, torch_generator
 from torchpore.core.units import Spacing
 from torchpore.fields.circulant import embed, synthesise
 from torchpore.fields.covariance_models import CovarianceLike
-from torchpore.fields.grid import check_count, field_device, prepare, warn_of_misfit
+from torchpore.fields.grid import field_device, prepare, warn_of_misfit
 from torchpore.fields.linear_filter import apply_filter, default_support, solve_filter
 from torchpore.fields.turning_bands import TurningBands
 

@@ -1,17 +1,17 @@
 """The checks that every generator makes of its covariance and its grid."""
 
-import operator
 import warnings
 from collections.abc import Sequence
 
 import torch
 
+from torchpore.core.arguments import check_count as check_count
 from torchpore.core.arguments import check_device, check_shape
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.units import Spacing, parse_spacing
 from torchpore.fields.covariance import Covariance
 from torchpore.fields.covariance_models import CovarianceLike, as_covariance
-from torchpore.fields.threshold import has_values
 
 
 def prepare(
@@ -35,16 +35,6 @@ def prepare(
     if dtype not in (torch.float32, torch.float64):
         raise InputError(f"dtype must be torch.float32 or torch.float64, not {dtype}")
     return model, shape, steps
-
-
-def check_count(count: int, name: str) -> int:
-    """A positive integer."""
-    try:
-        if operator.index(count) > 0:
-            return int(count)
-    except TypeError:
-        pass
-    raise InputError(f"{name} must be a positive integer, not {count!r}")
 
 
 def field_device(covariance: Covariance, device: torch.device | str | None) -> torch.device:

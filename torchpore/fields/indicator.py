@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import as_tensor, check_porosity
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
-from torchpore.fields.threshold import has_values
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import torch
 from scipy.fft import next_fast_len
 
+from torchpore.core.arrays import has_values
 from torchpore.core.limits import require_memory
 from torchpore.fields.circulant import TOLERANCE, square_root, wrapped
 from torchpore.fields.covariance import Covariance
-from torchpore.fields.threshold import has_values
 
 _WIDEST = {2: 513, 3: 65}
 

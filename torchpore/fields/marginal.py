@@ -10,9 +10,9 @@ import torch
 from scipy.special import ndtr
 
 from torchpore.core.arguments import as_tensor
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.fields.interpolation import interpolate
-from torchpore.fields.threshold import has_values
 
 _EDGE, _CELLS = 8.0, 2**14
 _LEVELS = np.linspace(-_EDGE, _EDGE, _CELLS + 1)

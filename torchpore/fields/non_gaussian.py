@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.seeds import Seed
 from torchpore.core.units import Spacing
@@ -14,7 +15,6 @@ from torchpore.fields.covariance_models import CovarianceLike
 from torchpore.fields.gaussian import gaussian_field
 from torchpore.fields.grid import prepare
 from torchpore.fields.marginal import Marginal
-from torchpore.fields.threshold import has_values
 
 _MISFIT = 0.05
 

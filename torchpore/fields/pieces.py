@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from torchpore.fields.threshold import has_values
+from torchpore.core.arrays import has_values
 
 
 def join(pieces: Iterator[torch.Tensor], axis: int, length: int) -> torch.Tensor:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import as_tensor, check_porosity
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing
@@ -71,11 +72,6 @@ def threshold_slabs(slabs: Sequence[torch.Tensor], porosity: float) -> Iterator[
     for slab, choice in zip(slabs, chosen, strict=True):
         place = bins(slab)
         yield (place > level).masked_scatter_(place == level, choice)
-
-
-def has_values(tensor: torch.Tensor) -> bool:
-    """False for a traced tensor, which has a shape and a device but no numbers to branch on."""
-    return type(tensor) in (torch.Tensor, torch.nn.Parameter)
 
 
 def _level(flat: torch.Tensor, count: int) -> torch.Tensor:

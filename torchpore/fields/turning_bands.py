@@ -9,7 +9,8 @@ from typing import Any
 import torch
 from scipy.fft import next_fast_len
 
-from torchpore.core.arguments import as_tensor, check_shape
+from torchpore.core.arguments import as_tensor, check_count, check_shape
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, torch_generator
@@ -17,8 +18,7 @@ from torchpore.core.units import Spacing
 from torchpore.fields.circulant import TOLERANCE, square_root
 from torchpore.fields.covariance import Covariance
 from torchpore.fields.covariance_models import CovarianceLike
-from torchpore.fields.grid import check_count, field_device, prepare, warn_of_misfit
-from torchpore.fields.threshold import has_values
+from torchpore.fields.grid import field_device, prepare, warn_of_misfit
 
 _BANDS = 16
 """Bands to a voxel along each line."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from torchpore.core.arguments import check_positive
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, numpy_generator
@@ -74,9 +75,7 @@ def fracture_network(
         centres = draw_points(count, corners, method, dimension, rng)
         diameters = sizes.quantile(rng.random(count))
     elif count is None and intensity is not None:
-        if not 0 < intensity < math.inf:
-            raise InputError(f"intensity must be positive and finite, not {intensity!r}")
-        density = intensity / (unit_area(sides) * sizes.moment(2))
+        density = check_positive(intensity, "intensity") / (unit_area(sides) * sizes.moment(2))
         centres, diameters = _stationary(density, corners, sizes, method, dimension, rng)
     else:
         raise InputError("give either count= or intensity= (fracture area per volume)")

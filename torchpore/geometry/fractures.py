@@ -10,7 +10,7 @@ import torch
 from torchpore.core.arguments import check_axis
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
-from torchpore.core.units import format_length, parse_length
+from torchpore.core.units import format_length, parse_position
 from torchpore.geometry.traces import Traces
 from torchpore.geometry.windows import as_box, as_coordinates, clip_segments, convex_outline
 
@@ -126,9 +126,7 @@ class FractureNetwork(Record):
             A convex outline in the plane, such as another map's ``window``, in place of the box's own.
         """
         frame, box = _plane_frame(axis), self.box.numpy()
-        if isinstance(position, str):
-            position = parse_length(position.removeprefix("-"), allow_zero=True) * (-1 if position[0] == "-" else 1)
-        level = float(box.mean(0) @ frame[2] if position is None else position)
+        level = float(box.mean(0) @ frame[2]) if position is None else parse_position(position)
         outline = _box_outline(box, frame, level)
         if window is not None:
             outline = Traces([], window=window).window.numpy()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from torchpore.core.arguments import check_choice
+from torchpore.core.arguments import check_choice, check_count
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.record import Record
@@ -105,9 +105,7 @@ def draw_points(
 ) -> np.ndarray:
     """(count, d) points of one of `PROCESSES` between two corners."""
     ndim, sides = corners.shape[1], corners[1] - corners[0]
-    for name, value in (("count", count), ("rings", rings)):
-        if not isinstance(value, int | np.integer) or value < 1:
-            raise InputError(f"{name} must be a positive integer, not {value!r}")
+    count, rings = check_count(count, "count"), check_count(rings, "rings")
     check_process(method, dimension, ndim)
     require_memory(400 * count, f"drawing {count:,} points", "ask for fewer")
     if dimension is None:

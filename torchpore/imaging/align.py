@@ -12,7 +12,7 @@ from scipy import fft, linalg
 
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.limits import require_memory
-from torchpore.core.medium import Medium, MediumLike, as_medium
+from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
 from torchpore.core.units import Length, parse_length
 
@@ -168,7 +168,7 @@ def _match(first: Medium, second: Medium, sizes: list[int], reach: list[int]) ->
 def _chance(spectrum: torch.Tensor, sizes: list[int], overlap: float, layer: Medium) -> float:
     """The standard deviation of the correlation between this section and an unrelated one like it (Bartlett)."""
     # Half of the spectrum is all that is needed: a measured correlation's own noise doubles the sum of its squares.
-    squares = float(spectrum.abs().double().pow(4).sum()) / math.prod(sizes) / int(layer.valid.count_nonzero()) ** 2
+    squares = float(spectrum.abs().double().pow(4).sum()) / math.prod(sizes) / sample_voxels(layer) ** 2
     return math.sqrt(squares / overlap)
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage, sparse, special
 
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
-from torchpore.core.medium import Medium, MediumLike, as_medium
+from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.units import Spacing, parse_spacing
 from torchpore.imaging.blocks import SLAB_SIZE
 
@@ -61,7 +61,7 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
     if cover is not None:
         share, valid = share / cover.clamp(min=1e-6), cover >= 0.5
     if not medium.soft:
-        inside = int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
+        inside = sample_voxels(medium)
         share = _fullest(share, valid, int(medium.pore.count_nonzero()) / inside)
     return Medium(share, steps if medium.spacing else None, valid, medium.periodic, medium.normal)
 

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import check_choice
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
@@ -92,7 +93,7 @@ def segment(
     Medium(shape=2×2, porosity=0.25, spacing=2 µm)
     """
     device = array.device if isinstance(array, torch.Tensor) else "cpu"
-    values = array.detach().cpu().numpy() if isinstance(array, torch.Tensor) else np.asarray(array)
+    values = to_numpy(array)
     rule = Rule.parse(True if pore is None and values.dtype == bool else pore, threshold, smoothing, despeckle)
     phases, valid = find_pores(values, rule, colour=looks_like_colour(values.shape, values.dtype), mask=mask)
     medium = Medium(phases, spacing, valid, normal=normal)
@@ -269,7 +270,7 @@ def _given_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray | None:
     if isinstance(mask, str):
         check_choice(mask, ("circle",), name="mask")
         mask = disc(shape[-2:], (np.array(shape[-2:]) - 1) / 2, min(shape[-2:]) / 2)
-    mask = mask.cpu().numpy() if isinstance(mask, torch.Tensor) else np.asarray(mask)
+    mask = to_numpy(mask)
     if mask.shape not in (shape, shape[-2:], tuple(size for size in shape if size > 1)):
         raise InputError(f"the mask is shaped {mask.shape}, but the image is {shape}")
     mask = mask.astype(bool, copy=False)

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.network import Network
 from torchpore.io.atomic import PathLike, atomic_path, check_writable
 from torchpore.io.text import read_text
-from torchpore.io.vtk import to_numpy
 
 _PARTS = ("node1", "node2", "link1", "link2")
 _INLET, _OUTLET = -1, 0

@@ -14,6 +14,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike, atomic_path
 
@@ -93,11 +94,6 @@ def write_vtp(
         "</Piece></PolyData>",
     ]
     return _write(path, "PolyData", body, overwrite)
-
-
-def to_numpy(values: Any) -> np.ndarray:
-    """An array from a tensor on any device, or from anything that NumPy takes."""
-    return values.detach().cpu().numpy() if hasattr(values, "detach") else np.asarray(values)
 
 
 def _connectivity(cells: Any) -> dict[str, np.ndarray]:

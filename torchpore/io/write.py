@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from torchpore.core.arguments import check_choice
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing, parse_spacing
 from torchpore.io.atomic import PathLike, atomic_path, check_writable
 from torchpore.io.image import STAMP
 from torchpore.io.raw import MET_TYPES
-from torchpore.io.vtk import to_numpy, write_vti
+from torchpore.io.vtk import write_vti
 
 SUFFIXES = (".tif", ".tiff", ".vti", ".npz", ".mhd", ".raw", ".png", ".npy")
 PORE, OUTSIDE = 255, 128

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from torchpore.core.arguments import as_tensor
+from torchpore.core.arguments import as_tensor, check_positive
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
 
@@ -30,9 +30,7 @@ def parse_pressure(pressure: float | str, *, name: str = "pressure") -> float:
         if not (match and size):
             raise InputError(f"{name} {pressure!r} is not a pressure: write a number and one of {', '.join(PASCALS)}")
         pressure = float(match[1]) * size
-    if not 0 < pressure < math.inf:
-        raise InputError(f"{name} must be positive and finite, not {pressure!r}")
-    return float(pressure)
+    return check_positive(pressure, name)
 
 
 def washburn(tension: float, contact_angle: float) -> float:

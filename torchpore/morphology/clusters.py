@@ -5,7 +5,7 @@ import torch
 from scipy import ndimage
 
 from torchpore.core.arguments import check_axis
-from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore
+from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore, sample_voxels
 from torchpore.morphology.runs import Runs, find_runs
 
 
@@ -58,7 +58,7 @@ def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Ten
     runs = find_runs(hard_pore(medium))
     axis = None if axis is None else check_axis(axis, medium.ndim)
     voxels = runs.sizes()[_crossing(runs, axis, medium.periodic)].sum()
-    sample = int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
+    sample = sample_voxels(medium)
     return torch.tensor(float(voxels / sample), dtype=medium.pore.dtype if medium.soft else None, device=medium.device)
 
 

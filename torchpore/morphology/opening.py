@@ -5,7 +5,7 @@ import torch
 
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
-from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore
+from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore, sample_voxels
 from torchpore.core.record import Record
 from torchpore.core.units import format_length
 from torchpore.morphology.balls import cover, inscribed_balls, relative_steps
@@ -95,11 +95,6 @@ def pore_for_balls(medium: Medium, job: str) -> np.ndarray:
         raise InputError(f"{job} needs some pore space and this medium has none: check which phase is pore")
     require_memory(12 * pore.size + 16 * voxels, job, "crop or coarsen the volume")
     return pore
-
-
-def sample_voxels(medium: Medium) -> int:
-    """The voxels that hold sample."""
-    return int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
 
 
 def to_radii(field: np.ndarray, pore: np.ndarray, medium: Medium) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
-from torchpore.core.medium import MediumLike, as_medium, hard_pore
+from torchpore.core.medium import MediumLike, as_medium, hard_pore, sample_voxels
 from torchpore.core.network import Network
 from torchpore.morphology.balls import inscribed_balls, relative_steps
 from torchpore.morphology.skeleton import face_openings, require_thinning_memory
@@ -103,7 +103,7 @@ def skeleton_network(
         hydraulic_resistance=hydraulic[real] / unit**ndim,
         electrical_resistance=np.bincount(link, share / area)[real] / unit ** (ndim - 2),
         regions=torch.from_numpy(regions),
-        sample_fraction=int(medium.valid.count_nonzero()) / pore.size if medium.masked else 1.0,
+        sample_fraction=sample_voxels(medium) / pore.size,
         unit=medium.unit,
     ).to(medium.device)
 

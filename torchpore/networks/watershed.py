@@ -8,7 +8,7 @@ import torch
 
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
-from torchpore.core.medium import MediumLike, as_medium, cubic_step, hard_pore
+from torchpore.core.medium import MediumLike, as_medium, cubic_step, hard_pore, sample_voxels
 from torchpore.core.network import Network
 from torchpore.core.progress import progress_bar
 from torchpore.morphology.distance import distance_transform
@@ -69,7 +69,7 @@ def watershed_network(medium: MediumLike, *, smoothing: float = 0.4, peak_radius
         hydraulic_resistance=parts(conduits.HYDRAULIC) / step**ndim,
         electrical_resistance=parts(conduits.ELECTRICAL) / step ** (ndim - 2),
         regions=regions,
-        sample_fraction=int(medium.valid.count_nonzero()) / pore.size if medium.masked else 1.0,
+        sample_fraction=sample_voxels(medium) / pore.size,
         unit=medium.unit,
     ).to(medium.device)
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.units import Length, parse_length
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import GREY, display_unit, new_figure, plain, to_numpy
+from torchpore.plots.style import GREY, display_unit, new_figure, plain
 
 
 @draws(Correlation, "curve", default=True, many=True)

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from torchpore.core.arrays import to_numpy
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import GREY, display_unit, new_figure, to_numpy
+from torchpore.plots.style import GREY, display_unit, new_figure
 from torchpore.statistics.correlation import CorrelationMap
 from torchpore.statistics.minkowski import MinkowskiFunctionals
 from torchpore.statistics.segments import ChordLengths

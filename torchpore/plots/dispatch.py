@@ -2,11 +2,12 @@
 
 To add a picture, put a function in any module of this package; the modules are found on first use::
 
+    from torchpore.core.arrays import to_numpy
     from torchpore.plots.dispatch import draws
-    from torchpore.plots.style import display_unit, new_figure, to_numpy
+    from torchpore.plots.style import new_figure
 
     @draws(Intrusion, "pressure", default=True)
-    def pressure_curve(result: Intrusion, *, lab: LabCurve | None = None) -> Figure:
+    def pressure_curve(result: Intrusion, *, lab: CapillaryCurve | None = None) -> Figure:
         figure, axes = new_figure()
         axes.plot(to_numpy(result.saturation), to_numpy(result.pressure))
         return figure

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import INK, ORANGE, new_figure, plain, to_numpy
+from torchpore.plots.style import INK, ORANGE, new_figure, plain
 from torchpore.transport.breakthrough import Breakthrough, BreakthroughFit
 from torchpore.transport.dispersion_results import DispersionCurve
 

@@ -5,10 +5,11 @@ import torch
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
+from torchpore.core.arrays import to_numpy
 from torchpore.fields.covariance import Covariance
 from torchpore.fields.marginal import Marginal
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import display_unit, new_figure, to_numpy
+from torchpore.plots.style import display_unit, new_figure
 
 
 @draws(Covariance, "curve", default=True, many=True)

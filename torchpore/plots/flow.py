@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 from scipy import ndimage
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.results import FormationFactor, Permeability
 from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import balls_along, draw_balls
 from torchpore.plots.sections import panel_size, show_slice, slice_indices
-from torchpore.plots.style import SOLID, new_figure, to_numpy
+from torchpore.plots.style import SOLID, new_figure
 
 _SPEED = "speed over the mean in the flowing pores"
 

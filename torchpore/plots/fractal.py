@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.geometry.points import PointCloud
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import BLUE, COLOURS, display_unit, new_figure, plain, to_numpy
+from torchpore.plots.style import BLUE, COLOURS, display_unit, new_figure, plain
 from torchpore.statistics.scaling import FractalMeasure
 
 

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.geometry.fractures import FractureNetwork
 from torchpore.geometry.traces import Traces
 from torchpore.models.fracture_fit import FractureFit
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import BLUE, GREY, INK, ORANGE, display_unit, new_figure, scale_bar, to_numpy
+from torchpore.plots.style import BLUE, GREY, INK, ORANGE, display_unit, new_figure, scale_bar
 from torchpore.statistics.trace_statistics import TraceStatistics
 
 _MOST_POLYGONS = 3000

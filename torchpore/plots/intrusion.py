@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from torchpore.core.arguments import check_choice
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.morphology.capillary import PASCALS, CapillaryCurve, washburn
 from torchpore.morphology.intrusion import Intrusion
 from torchpore.morphology.opening import PoreSizes
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import GREY, display_unit, new_figure, plain, scale_bar, to_numpy
+from torchpore.plots.style import GREY, display_unit, new_figure, plain, scale_bar
 
 Curve = Intrusion | CapillaryCurve
 _MOST_BINS = 30

@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from torchpore.core.arrays import to_numpy
 from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera, rgb
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import draw_balls
-from torchpore.plots.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, new_figure, scale_bar, to_numpy
+from torchpore.plots.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, new_figure, scale_bar
 from torchpore.statistics.moran import CLASSES, LocalMoran
 
 _COLOURS = np.array([rgb(colour) for colour in ("#c4c8cd", ORANGE, GREEN, BLUE, GOLD)])  # by quadrant

@@ -6,11 +6,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from torchpore.core.arrays import to_numpy
 from torchpore.geometry.packing import Packing
 from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera, rgb
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import draw_balls
-from torchpore.plots.style import display_unit, new_figure, to_numpy
+from torchpore.plots.style import display_unit, new_figure
 
 
 @draws(Packing, "spheres", default=True)

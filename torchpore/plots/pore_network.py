@@ -12,13 +12,14 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.network import Network
 from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import balls_along, draw_balls
 from torchpore.plots.sections import panel_size
-from torchpore.plots.style import GREY, display_unit, new_figure, plain, scale_bar, to_numpy
+from torchpore.plots.style import GREY, display_unit, new_figure, plain, scale_bar
 
 
 @draws(Network, "network", default=True)

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.correlation import Correlation
 from torchpore.core.medium import Medium
 from torchpore.core.units import MILLIDARCY
 from torchpore.plots.correlation import correlation_curves
 from torchpore.plots.dispatch import draws
 from torchpore.plots.sections import panel_size, phase_image, show_image
-from torchpore.plots.style import BLUE, INK, ORANGE, display_unit, new_figure, plain, scale_bar, to_numpy
+from torchpore.plots.style import BLUE, INK, ORANGE, display_unit, new_figure, plain, scale_bar
 from torchpore.statistics.porosity import porosity
 
 

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.units import format_length
 from torchpore.imaging.align import Alignment
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, display_unit, new_figure, plain, to_numpy
+from torchpore.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, display_unit, new_figure, plain
 from torchpore.statistics.homogeneity import AxisCorrelations, PorosityProfile, RepresentativeVolume
 from torchpore.statistics.moments import Moments
 

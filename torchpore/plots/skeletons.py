@@ -5,13 +5,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.medium import Medium
 from torchpore.morphology.skeleton import Skeleton, skeletonise
 from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import draw_balls
 from torchpore.plots.sections import panel_size, phase_image, show_image
-from torchpore.plots.style import display_unit, new_figure, scale_bar, to_numpy
+from torchpore.plots.style import display_unit, new_figure, scale_bar
 
 
 @draws(Skeleton, "skeleton", default=True)

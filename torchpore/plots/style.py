@@ -7,7 +7,6 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import torch
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -68,11 +67,6 @@ def new_figure(
     figure = Picture(figsize=(size[0] * columns, size[1] * rows), dpi=120, layout="constrained", facecolor="white")
     FigureCanvasAgg(figure)
     return figure, figure.subplots(rows, columns, **subplots)
-
-
-def to_numpy(values: Any) -> np.ndarray:
-    """Any tensor or array as NumPy, off the graph and off the GPU."""
-    return values.detach().cpu().numpy() if isinstance(values, torch.Tensor) else np.asarray(values)
 
 
 def plain(text: object) -> str:

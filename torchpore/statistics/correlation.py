@@ -8,12 +8,12 @@ from typing import Literal, overload
 import torch
 
 from torchpore.core.arguments import check_axis
+from torchpore.core.arrays import has_values
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, TorchporeWarning
-from torchpore.core.medium import Medium, MediumLike, as_medium
+from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
 from torchpore.core.units import Length, format_length, parse_length
-from torchpore.fields.threshold import has_values
 from torchpore.statistics.pairs import Signal, axis_counts, axis_sums, centred, pair_counts, pair_sums
 from torchpore.statistics.porosity import porosity
 
@@ -111,7 +111,7 @@ def pooled_autocorrelation(media: Sequence[Medium], *, max_lag: float | None = N
     """One radial R_Z from media of any sizes and spacings, about their common porosity; each pair counts once."""
     if len({medium.unit for medium in media}) != 1:
         raise InputError("give one section or more, and either all with a spacing or all without")
-    cells = [int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel() for medium in media]
+    cells = [sample_voxels(medium) for medium in media]
     voxel = [math.prod(medium.steps) ** (1 / medium.ndim) for medium in media]
     weights = [(side / min(voxel)) ** medium.ndim for side, medium in zip(voxel, media, strict=True)]
     sizes = [count * weight for count, weight in zip(cells, weights, strict=True)]

@@ -9,7 +9,7 @@ import torch
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, cubic_step
 from torchpore.core.record import Record
-from torchpore.core.units import Length, parse_length
+from torchpore.core.units import Length, parse_position
 from torchpore.morphology.erosion import erode, reach
 from torchpore.statistics.windows import fraction, wrap
 
@@ -68,7 +68,11 @@ def minkowski_functionals(medium: MediumLike, *, radii: Sequence[Length] | None 
     """
     medium = as_medium(medium)
     step = cubic_step(medium, "minkowski_functionals")
-    lengths = [step * index for index in range(-3, 4)] if radii is None else [_signed(radius) for radius in radii]
+    lengths = (
+        [step * index for index in range(-3, 4)]
+        if radii is None
+        else [parse_position(radius, name="radius") for radius in radii]
+    )
     if not lengths:
         raise InputError("radii is empty: give at least one, such as 0")
     rows = torch.stack([_cell_fractions(medium, length / step) for length in lengths])
@@ -79,14 +83,6 @@ def minkowski_functionals(medium: MediumLike, *, radii: Sequence[Length] | None 
         return MinkowskiFunctionals(radius, volume, math.pi / 2 * crossings, None, plane_euler, medium.unit)
     euler = (volume - 3 * edges + 3 * squares - rows[:, 3]) / step**3
     return MinkowskiFunctionals(radius, volume, 2 * crossings, 2 * math.pi * plane_euler, euler, medium.unit)
-
-
-def _signed(radius: Length) -> float:
-    if isinstance(radius, str):
-        return parse_length(radius.lstrip(" -"), name="radius", allow_zero=True) * (
-            -1 if "-" in radius.lstrip()[:1] else 1
-        )
-    return float(radius)
 
 
 def _cell_fractions(medium: Medium, radius: float) -> torch.Tensor:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
+from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium
@@ -168,6 +169,6 @@ def _sums(
 
 
 def _variance(variance: torch.Tensor) -> torch.Tensor:
-    if type(variance) is torch.Tensor and variance <= 1e-12:
+    if has_values(variance) and variance <= 1e-12:
         raise InputError("the medium is all pore or all solid, so it has no moments: check which value is pore")
     return variance

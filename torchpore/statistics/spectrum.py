@@ -4,9 +4,9 @@ import math
 
 import torch
 
-from torchpore.core.medium import MediumLike, as_medium
+from torchpore.core.arrays import has_values
+from torchpore.core.medium import MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
-from torchpore.fields.threshold import has_values
 from torchpore.statistics.pairs import centred, power_columns
 from torchpore.statistics.porosity import porosity
 
@@ -50,7 +50,7 @@ def power_spectrum(medium: MediumLike, *, full: bool = False) -> Spectrum:
     """
     medium = as_medium(medium)
     signal, shape = centred(medium, porosity(medium)), medium.shape
-    scale = math.prod(medium.steps) / (int(medium.valid.count_nonzero()) if medium.masked else math.prod(shape))
+    scale = math.prod(medium.steps) / sample_voxels(medium)
     axes = [
         2 * math.pi * torch.fft.fftfreq(size, step, dtype=torch.float64, device=medium.device)
         for size, step in zip(shape, medium.steps, strict=True)

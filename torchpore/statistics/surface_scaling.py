@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from torchpore.core.errors import InputError
-from torchpore.core.medium import Medium, MediumLike, cubic_step
+from torchpore.core.medium import Medium, MediumLike, cubic_step, sample_voxels
 from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, as_pattern, fit_line, parse_sizes
 
 _BLOCK = 2**20
@@ -49,7 +49,7 @@ def surface_dimension(medium: MediumLike, *, sizes: Scales = None, fit_range: Fi
         else parse_sizes(sizes, step, longest * step, data.unit)
     )
     lags = np.unique(np.rint(scales / step).astype(int))
-    voxels = int(data.valid.count_nonzero()) if data.masked else data.pore.numel()
+    voxels = sample_voxels(data)
     unlike = np.array([sum(_unlike_share(data, axis, int(lag)) for axis in range(data.ndim)) for lag in lags])
     if not unlike.any():
         raise InputError("the medium is all pore, so it has no surface")

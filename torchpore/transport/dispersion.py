@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from scipy import stats
 
-from torchpore.core.arguments import check_axis, check_choice
+from torchpore.core.arguments import check_axis, check_choice, check_count, check_tolerance
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium
@@ -189,11 +189,7 @@ def dispersion_curve(
 def _settings(method: str, tolerance: float | None, max_iterations: int | None) -> tuple[float, int]:
     tolerance = _DEFAULTS[method][0] if tolerance is None else tolerance
     max_iterations = _DEFAULTS[method][1] if max_iterations is None else max_iterations
-    if not 0 < tolerance < 1:
-        raise InputError(f"tolerance must lie between 0 and 1, not {tolerance!r}")
-    if not isinstance(max_iterations, int | np.integer) or max_iterations < 1:
-        raise InputError(f"max_iterations must be a positive integer, not {max_iterations!r}")
-    return tolerance, max_iterations
+    return check_tolerance(tolerance), check_count(max_iterations, "max_iterations")
 
 
 def _check_peclet(numbers: Sequence[float]) -> list[float]:

@@ -10,7 +10,7 @@ import torch
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
-from torchpore.core.medium import Medium
+from torchpore.core.medium import Medium, sample_voxels
 from torchpore.linalg.coarsening import Coarsening, coarsen
 from torchpore.linalg.graph import grid_graph
 from torchpore.linalg.laplacian import on_device
@@ -74,7 +74,7 @@ class Domain:
         self.steps = (1.0,) * lift + tuple(step / self.unit_length for step in medium.steps)
         self.dtype, self.like = NUMPY_DTYPES[dtype], torch.empty(0, dtype=dtype, device=medium.device)
         self.weights = np.array([[(slot // 2 >= lift) / self.steps[slot // 2] ** 2 for slot in range(6)]], self.dtype)
-        self.volume = int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
+        self.volume = sample_voxels(medium)
 
         self._box = _sample_box(medium, axes[0])
         self._pore = medium.pore[self._box].reshape((1,) * lift + medium.pore[self._box].shape)

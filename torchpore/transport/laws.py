@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from torchpore.core.arguments import check_axis, check_porosity
+from torchpore.core.arguments import check_axis, check_porosity, check_positive
 from torchpore.core.errors import InputError
 from torchpore.core.network import Network
 from torchpore.core.units import MILLIDARCY, Length, parse_length
@@ -37,7 +37,9 @@ def kozeny_carman(
         specific_surface = 6 * (1 - porosity) / parse_length(grain_diameter, name="grain_diameter")
     elif specific_surface is None or grain_diameter is not None:
         raise InputError("Kozeny–Carman needs one of specific_surface= and grain_diameter=")
-    return porosity**3 / (_positive(constant, "constant") * _positive(specific_surface, "specific_surface") ** 2)
+    return porosity**3 / (
+        check_positive(constant, "constant") * check_positive(specific_surface, "specific_surface") ** 2
+    )
 
 
 def katz_thompson(*, critical_diameter: Length, formation_factor: float, constant: float = 1 / 226) -> float:
@@ -55,7 +57,7 @@ def katz_thompson(*, critical_diameter: Length, formation_factor: float, constan
     if not formation_factor >= 1:
         raise InputError(f"a formation factor is at least 1, not {formation_factor!r}: is this its inverse?")
     length = parse_length(critical_diameter, name="critical_diameter", allow_zero=True)
-    return _positive(constant, "constant") * length**2 / float(formation_factor)
+    return check_positive(constant, "constant") * length**2 / float(formation_factor)
 
 
 def dullien(porosity: float, *, critical_diameter: Length) -> float:
@@ -106,7 +108,7 @@ def archie(porosity: float, *, cementation: float = 2, constant: float = 1) -> f
     >>> archie(0.25)
     16.0
     """
-    return _positive(constant, "constant") / check_porosity(porosity) ** _positive(cementation, "cementation")
+    return check_positive(constant, "constant") / check_porosity(porosity) ** check_positive(cementation, "cementation")
 
 
 def cut_and_rejoin(
@@ -147,7 +149,9 @@ def cut_and_rejoin(
         porosity = sizes.porosity
     # Both tubes of a pair are at least r wide with probability filled(r)².
     pairs = np.diff(filled.cpu().numpy() ** 2, prepend=0)
-    return check_porosity(porosity) ** _positive(exponent, "exponent") / 8 * float(pairs @ radius.cpu().numpy() ** 2)
+    return (
+        check_porosity(porosity) ** check_positive(exponent, "exponent") / 8 * float(pairs @ radius.cpu().numpy() ** 2)
+    )
 
 
 def effective_medium(network: Network, axis: int = 0) -> float:
@@ -187,9 +191,3 @@ def effective_medium(network: Network, axis: int = 0) -> float:
     effective = math.exp(brentq(excess, math.log(conducting.min()) - 40, math.log(conducting.max()) + 1))
     spans = network.positions.detach()[network.throats, axis].diff(dim=1)
     return effective * float(spans.square().sum()) / (math.prod(network.size) * network.sample_fraction)
-
-
-def _positive(value: float, name: str) -> float:
-    if not 0 < value < math.inf:
-        raise InputError(f"{name} must be positive and finite, not {value!r}")
-    return float(value)

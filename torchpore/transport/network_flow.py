@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from torchpore.core.arguments import as_tensor, check_axis, check_choice
+from torchpore.core.arguments import as_tensor, check_axis, check_choice, check_tolerance
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.network import Network
@@ -105,11 +105,9 @@ def solvable_axes(network: Network) -> list[int]:
 
 def _method(name: str, relaxation: float, tolerance: float, max_iterations: int | None) -> Method:
     check_choice(name, ("cg", "sor"), name="network solver")
-    if not 0 < tolerance < 1:
-        raise InputError(f"tolerance must lie between 0 and 1, not {tolerance!r}")
     if max_iterations is None:
         max_iterations = 2000 if name == "cg" else 1_000_000
-    return Method(name, relaxation, tolerance, max_iterations)
+    return Method(name, relaxation, check_tolerance(tolerance), max_iterations)
 
 
 def _solve(

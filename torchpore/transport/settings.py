@@ -4,9 +4,9 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
-import numpy as np
 import torch
 
+from torchpore.core.arguments import check_count
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.progress import progress_bar
@@ -58,10 +58,8 @@ def check_settings(
     if not _LEAST_TOLERANCE[dtype] <= tolerance < 1:
         advice = ": for less, pass dtype=torch.float64" if dtype == torch.float32 and 0 < tolerance < 1 else ""
         raise InputError(f"tolerance must lie from {_LEAST_TOLERANCE[dtype]:g} to below 1, not {tolerance!r}{advice}")
-    max_iterations = _DEFAULT_ITERATIONS if max_iterations is None else max_iterations
-    if not isinstance(max_iterations, int | np.integer) or max_iterations < 1:
-        raise InputError(f"max_iterations must be a positive integer, not {max_iterations!r}")
-    return Settings(dtype, tolerance, int(max_iterations), fields or needs_gradient(medium))
+    max_iterations = check_count(_DEFAULT_ITERATIONS if max_iterations is None else max_iterations, "max_iterations")
+    return Settings(dtype, tolerance, max_iterations, fields or needs_gradient(medium))
 
 
 def needs_gradient(medium: Medium) -> bool:

@@ -10,7 +10,7 @@ import torch
 from torchpore.core.arguments import check_device, check_porosity
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, TorchporeWarning
-from torchpore.core.medium import Medium
+from torchpore.core.medium import Medium, sample_voxels
 from torchpore.core.seeds import Seed, seed_value
 from torchpore.fields.indicator import gaussian_correlation, indicator_correlation, lowest_correlation
 from torchpore.fields.spectral import SpectrumFit
@@ -64,7 +64,7 @@ def fit_gaussian(
         media = [_unstretched(medium, stretch) for medium in target]
         table = pooled_autocorrelation(media)
         porosity = check_porosity(table.porosity if porosity is None else porosity)  # type: ignore[arg-type]
-        sizes = [(int(medium.valid.count_nonzero()) * math.prod(medium.steps), medium.ndim) for medium in media]
+        sizes = [(sample_voxels(medium) * math.prod(medium.steps), medium.ndim) for medium in media]
         lags, values = signal_curve(table.lags.cpu(), table.values.detach().cpu(), sizes)
         pixel, extent = min(min(medium.steps) for medium in target), float(lags[-1]) / 2
     spacing = pixel if (table if isinstance(target, Correlation) else target[0]).unit == "m" else None

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import torchpore
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.record import Record
@@ -21,7 +22,6 @@ from torchpore.core.results import FormationFactor, Permeability
 from torchpore.core.units import MILLIDARCY, format_length
 from torchpore.io.atomic import PathLike, check_writable, write_text
 from torchpore.plots.dispatch import kinds, plot
-from torchpore.plots.style import to_numpy
 from torchpore.statistics.porosity import porosity
 from torchpore.workflows.prediction import Estimate, Prediction
 

@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 
 import torch
 
+from torchpore.core.arguments import check_count
 from torchpore.core.errors import ConvergenceError, InputError
 from torchpore.core.medium import Medium
 from torchpore.core.progress import progress_bar
 from torchpore.core.seeds import Seed, spawn_seeds
 from torchpore.core.units import Spacing
-from torchpore.fields.grid import check_count
 from torchpore.fields.threshold import threshold
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
