@@ -6,6 +6,7 @@ import torch
 from scipy import ndimage
 from scipy.sparse.linalg import spsolve
 
+from torchpore.core import threads
 from torchpore.linalg import vectors
 from torchpore.linalg.coarsening import coarsen
 from torchpore.linalg.graph import grid_graph
@@ -89,7 +90,7 @@ def test_torch_ops_and_threads_match_the_compiled_loops(shape, periodic, uniform
         return cycle(b, 0 * b), cycle.matrix.multiply(b, 0 * b), vectors.dot(b, b)
 
     expected = results()
-    monkeypatch.setattr(vectors, "_ROWS_PER_THREAD", 200)
+    monkeypatch.setattr(threads, "_CELLS_PER_THREAD", 200)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
     torch.testing.assert_close(results(), expected)
     monkeypatch.setattr(vectors, "COMPILED_DEVICES", ())

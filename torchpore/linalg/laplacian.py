@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from scipy import sparse
 
+from torchpore.core.threads import in_threads
 from torchpore.linalg import kernels
 from torchpore.linalg.coarsening import Coarsening
 from torchpore.linalg.graph import Graph
-from torchpore.linalg.vectors import compiled, in_threads
+from torchpore.linalg.vectors import compiled
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,10 +8,11 @@ import torch
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from torchpore.core.threads import in_threads
 from torchpore.linalg import kernels
 from torchpore.linalg.coarsening import DIRECT_SIZE, Coarsening
 from torchpore.linalg.laplacian import Coefficients, Laplacian, on_device
-from torchpore.linalg.vectors import compiled, in_threads, zeros
+from torchpore.linalg.vectors import compiled, zeros
 
 
 class Multigrid:

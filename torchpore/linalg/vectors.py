@@ -1,19 +1,15 @@
-"""Long vectors: allocating them, their inner products, and sharing a compiled loop among threads."""
+"""Long vectors: allocating them, and their inner products."""
 
-import functools
-import itertools
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import torch
 from numba import njit
 
+from torchpore.core.threads import in_threads
+
 NUMPY_DTYPES: dict[torch.dtype, Any] = {torch.float32: np.float32, torch.float64: np.float64}
 COMPILED_DEVICES = ("cpu",)
-_ROWS_PER_THREAD = 100_000
 
 
 def compiled(tensor: torch.Tensor) -> bool:
@@ -33,22 +29,6 @@ def dot(a: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
     if a.ndim == 1 and compiled(a) and compiled(b):
         return torch.tensor(sum(in_threads(_dot, 0, len(a), a.numpy(), b.numpy())), dtype=torch.float64)
     return (a * b).sum(-1, dtype=torch.float64)
-
-
-def in_threads(loop: Callable[..., Any], start: int, stop: int, *arguments: Any) -> list[Any]:
-    """Run ``loop(first, last, *arguments)`` on shares of a range, with as many threads as torch is set to use."""
-    shares = min(torch.get_num_threads(), (stop - start) // _ROWS_PER_THREAD)
-    if shares < 2:
-        return [loop(start, stop, *arguments)]
-    own, *others = itertools.pairwise(start + (stop - start) * share // shares for share in range(shares + 1))
-    jobs = [_pool(os.getpid()).submit(loop, *bounds, *arguments) for bounds in others]
-    return [loop(*own, *arguments), *(job.result() for job in jobs)]
-
-
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="torchpore")
 
 
 @njit(cache=True, nogil=True, fastmath=True)

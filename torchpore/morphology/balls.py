@@ -8,8 +8,11 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from torchpore.core.medium import Medium
-from torchpore.morphology.distance import distance_transform, in_threads
+from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium, hard_pore
+from torchpore.core.threads import in_threads
+from torchpore.morphology.distance import distance_transform
 
 _SLAB = 16
 _LARGEST_TABLE = 2**21
@@ -19,6 +22,15 @@ _INSIDE = 1 - 3e-7  # a voxel at exactly the radius stays outside, in spite of f
 def relative_steps(medium: Medium) -> np.ndarray:
     """The voxel's sides over the smallest of them."""
     return np.array(medium.steps) / min(medium.steps)
+
+
+def pore_for_balls(medium: Medium, job: str) -> np.ndarray:
+    """The hard pore space, once it is known that there is some and that ``job`` fits in memory."""
+    pore = hard_pore(medium)
+    if not (voxels := int(np.count_nonzero(pore))):
+        raise InputError(f"{job} needs some pore space and this medium has none: check which phase is pore")
+    require_memory(12 * pore.size + 16 * voxels, job, "crop or coarsen the volume")
+    return pore
 
 
 def inscribed_balls(medium: Medium, pore: np.ndarray) -> np.ndarray:
@@ -51,7 +63,7 @@ def _candidates(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequenc
     field, weights, wraps = _as_volume(squared, steps, periodic)
     needed = _covering_radii(np.array(field.shape), weights, min(int(field.max()) + 2, _LARGEST_TABLE))
     centres = np.zeros(field.shape, bool)
-    in_threads(lambda start, stop: _mark(field, needed, wraps, centres, start, stop), len(field), size=field.size)
+    in_threads(lambda start, stop: _mark(field, needed, wraps, centres, start, stop), 0, len(field), cells=field.size)
     return centres.reshape(squared.shape)
 
 
@@ -79,7 +91,17 @@ def cover(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool
             some = places.take(near, axis=0), values.take(near), spans.take(near, axis=1)
             _draw(field, *some, weights, wraps, start, min(start + _SLAB, len(field)))
 
-    in_threads(slabs, -(-len(field) // _SLAB), size=field.size)
+    in_threads(slabs, 0, -(-len(field) // _SLAB), cells=field.size)
+
+
+def to_radii(field: np.ndarray, pore: np.ndarray, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
+    """Turn squared radii into lengths in place; return the distinct ones, ascending, and their voxel counts."""
+    if medium.masked:
+        field *= pore
+    squared, count = np.unique(field[field > 0], return_counts=True)
+    np.sqrt(field, out=field)
+    field *= np.float32(min(medium.steps))
+    return np.sqrt(squared.astype(np.float64)) * min(medium.steps), count
 
 
 def _as_volume(

@@ -1,19 +1,17 @@
 """The exact Euclidean distance transform, in linear time and with no memory beyond its result."""
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 
 import numba
 import numpy as np
-import torch
 
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
+from torchpore.core.threads import in_threads
 
 _TILE = 16  # neighbouring lines copied together: one cache line of float32
 _CHUNK, _NEAR = 64, 48  # voxels compared together, and how far to either side before the envelope is cheaper
-_THREADED_FROM = 2**18
 
 
 def distance_transform(
@@ -64,7 +62,7 @@ def distance_transform(
     wraps, walls = np.broadcast_to(periodic, mask.ndim), np.broadcast_to(walled, mask.ndim)
     given, out = np.require(mask, requirements=["C", "W"]).reshape(len(mask), -1), result.reshape(len(mask), -1)
     first = steps[0] / unit, bool(wraps[0]), bool(walls[0])
-    in_threads(lambda start, stop: _count(given, out, *first, start, stop), mask[0].size, size=mask.size)
+    in_threads(lambda start, stop: _count(given, out, *first, start, stop), 0, mask[0].size, cells=mask.size)
     for axis in range(1, mask.ndim):
         _transform_axis(result, axis, (steps[axis] / unit) ** 2, bool(wraps[axis]), bool(walls[axis]))
     if not squared:
@@ -74,20 +72,11 @@ def distance_transform(
     return result
 
 
-def in_threads(work: Callable[[int, int], object], count: int, *, size: int) -> None:
-    """Call ``work(start, stop)`` on parts of ``range(count)``, in as many threads as torch uses if ``size`` is big."""
-    threads = min(torch.get_num_threads(), count) if size >= _THREADED_FROM else 1
-    if threads <= 1:
-        work(0, count)
-        return
-    bounds = [count * part // threads for part in range(threads + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, bounds[:-1], bounds[1:]))
-
-
 def _transform_axis(values: np.ndarray, axis: int, weight: float, periodic: bool, walled: bool) -> None:
     lines = values.reshape(math.prod(values.shape[:axis]), values.shape[axis], -1)
-    in_threads(lambda start, stop: _sweep(lines, weight, periodic, walled, start, stop), len(lines), size=values.size)
+    in_threads(
+        lambda start, stop: _sweep(lines, weight, periodic, walled, start, stop), 0, len(lines), cells=values.size
+    )
 
 
 @numba.njit(cache=True, nogil=True)

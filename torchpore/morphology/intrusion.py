@@ -14,9 +14,8 @@ from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
 from torchpore.core.units import Length, format_length, parse_length
 from torchpore.morphology.access import accessible_balls
-from torchpore.morphology.balls import cover, inscribed_balls, relative_steps
+from torchpore.morphology.balls import cover, inscribed_balls, pore_for_balls, relative_steps, to_radii
 from torchpore.morphology.capillary import MERCURY_ANGLE, MERCURY_TENSION, washburn
-from torchpore.morphology.opening import pore_for_balls, to_radii
 
 Faces = str | Sequence[tuple[int, str]]
 _ROUNDING = 1 - 1e-6  # a ball that fits exactly is let in

@@ -1,14 +1,12 @@
 """The pore-size distribution by morphological opening."""
 
-import numpy as np
 import torch
 
 from torchpore.core.errors import InputError
-from torchpore.core.limits import require_memory
-from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore, sample_voxels
+from torchpore.core.medium import MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
 from torchpore.core.units import format_length
-from torchpore.morphology.balls import cover, inscribed_balls, relative_steps
+from torchpore.morphology.balls import cover, inscribed_balls, pore_for_balls, relative_steps, to_radii
 
 
 class PoreSizes(Record):
@@ -73,7 +71,7 @@ def pore_sizes(medium: MediumLike) -> PoreSizes:
 
     Examples
     --------
-    >>> import torchpore as tp
+    >>> import numpy as np, torchpore as tp
     >>> slit = np.zeros((12, 12), bool)
     >>> slit[2:10] = True
     >>> tp.pore_sizes(tp.Medium(slit, spacing="2um"))
@@ -86,22 +84,3 @@ def pore_sizes(medium: MediumLike) -> PoreSizes:
     found, count = to_radii(field, pore, medium)
     radius, fraction, local = (torch.from_numpy(x).to(medium.device) for x in (found, count / count.sum(), field))
     return PoreSizes(radius, fraction, local, float(count.sum() / sample_voxels(medium)), medium.steps, medium.unit)
-
-
-def pore_for_balls(medium: Medium, job: str) -> np.ndarray:
-    """The hard pore space, once it is known that there is some and that ``job`` fits in memory."""
-    pore = hard_pore(medium)
-    if not (voxels := int(np.count_nonzero(pore))):
-        raise InputError(f"{job} needs some pore space and this medium has none: check which phase is pore")
-    require_memory(12 * pore.size + 16 * voxels, job, "crop or coarsen the volume")
-    return pore
-
-
-def to_radii(field: np.ndarray, pore: np.ndarray, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
-    """Turn squared radii into lengths in place; return the distinct ones, ascending, and their voxel counts."""
-    if medium.masked:
-        field *= pore
-    squared, count = np.unique(field[field > 0], return_counts=True)
-    np.sqrt(field, out=field)
-    field *= np.float32(min(medium.steps))
-    return np.sqrt(squared.astype(np.float64)) * min(medium.steps), count

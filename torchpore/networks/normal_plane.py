@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from torchpore.morphology.distance import in_threads
+from torchpore.core.threads import in_threads
 
 _WINDOW = 6  # inscribed radii: farther out in the plane, the pore space is another channel's
 
@@ -40,7 +40,10 @@ def normal_sections(
     windows = np.minimum(_WINDOW * (radius + 1), np.linalg.norm(pore.shape * steps) + 2).astype(np.int64)
     volume, places, result = np.ascontiguousarray(pore), np.ascontiguousarray(points, float), np.zeros((6, len(points)))
     in_threads(
-        lambda start, stop: _measure(volume, places, axes, windows, result, start, stop), len(points), size=pore.size
+        lambda start, stop: _measure(volume, places, axes, windows, result, start, stop),
+        0,
+        len(points),
+        cells=pore.size,
     )
     pixels, along_u, along_v, diagonal, inner, outer = result
     u, v = sides.T

@@ -11,10 +11,11 @@ import numpy as np
 import torch
 
 from torchpore.core.errors import InputError
+from torchpore.core.threads import in_threads
 from torchpore.linalg.krylov import cg_steps
 from torchpore.linalg.laplacian import Coefficients
 from torchpore.linalg.multigrid import Multigrid
-from torchpore.linalg.vectors import compiled, dot, in_threads, zeros
+from torchpore.linalg.vectors import compiled, dot, zeros
 from torchpore.transport import stencils
 from torchpore.transport.domain import Domain
 
