@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from torchpore.core.errors import InputError
-from torchpore.io.text import read_table, read_text, write_csv
+from torchpore.io.spreadsheets import write_csv
+from torchpore.io.tables import read_table
+from torchpore.io.text import read_text
 
 CLEAN = "lag (µm),R\n0,1.0\n13,0.6845\n1300,-0.0026\n"
 SEMICOLONS = CLEAN.replace(",", ";")

@@ -10,10 +10,10 @@ from scipy import ndimage
 
 import torchpore as tp
 from torchpore.plots import camera
-from torchpore.plots.camera import AZIMUTH, ELEVATION, Camera, rgb
+from torchpore.plots.camera import AZIMUTH, ELEVATION, Camera
 from torchpore.plots.dispatch import kinds
 from torchpore.plots.flow import _trace
-from torchpore.plots.style import OUTSIDE, PORE, SOLID
+from torchpore.plots.style import OUTSIDE, PORE, SOLID, rgb
 
 
 @pytest.fixture(autouse=True)

@@ -55,9 +55,9 @@ def add_reading(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = (
     add_settings(parser, "reading images", [name for name in READING if name not in without])
 
 
-def reading(args: argparse.Namespace, *, without: tuple[str, ...] = ()) -> dict[str, Any]:
+def reading(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of ``tp.read`` that were given."""
-    return read_arguments(settings(args, [name for name in READING if name not in without]))
+    return read_arguments(settings(args, READING))
 
 
 def measurement_list() -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike
-from torchpore.io.text import plain_name, read_table
+from torchpore.io.tables import plain_name, read_table
 from torchpore.transport.breakthrough import Breakthrough
 
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600}

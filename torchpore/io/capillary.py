@@ -6,7 +6,7 @@ import numpy as np
 
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike
-from torchpore.io.text import Table, read_table
+from torchpore.io.tables import Table, read_table
 from torchpore.morphology.capillary import MERCURY_ANGLE, MERCURY_TENSION, PASCALS, CapillaryCurve, pascals_per
 
 _PRESSURE = r"press|^p_?c?(\b|_)"

@@ -7,7 +7,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.units import metres_per
 from torchpore.io.atomic import PathLike
 from torchpore.io.image import in_metres
-from torchpore.io.text import Table, plain_name, read_table
+from torchpore.io.tables import Table, plain_name, read_table
 
 _LAG_NAMES = ("lag", "lags", "distance", "separation", "length")
 _GRID_UNITS = ("voxel", "voxels", "pixel", "pixels", "px")

@@ -11,7 +11,7 @@ from torchpore.geometry.fractures import FractureNetwork
 from torchpore.geometry.traces import Traces
 from torchpore.io.atomic import PathLike, write_text
 from torchpore.io.map_coordinates import for_geojson
-from torchpore.io.text import write_csv
+from torchpore.io.spreadsheets import write_csv
 from torchpore.io.vtk import write_vtp
 
 

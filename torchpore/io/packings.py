@@ -11,7 +11,9 @@ from torchpore.core.errors import InputError
 from torchpore.core.units import Length, metres_per, parse_spacing
 from torchpore.geometry.packing import Packing
 from torchpore.io.atomic import PathLike, atomic_path, check_writable, write_text
-from torchpore.io.text import csv_text, existing_file, read_table, read_text
+from torchpore.io.spreadsheets import csv_text
+from torchpore.io.tables import read_table
+from torchpore.io.text import existing_file, read_text
 
 _NUMBER = r"\d+\.?\d*(?:[eE][-+]?\d+)?"
 

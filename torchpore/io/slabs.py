@@ -12,7 +12,7 @@ import torch
 from torchpore.core.errors import InputError
 from torchpore.fields.threshold import threshold_slabs
 from torchpore.io.atomic import PathLike, atomic_path, check_writable
-from torchpore.io.write import PORE, _write_mhd, _write_tiff
+from torchpore.io.write import PORE, write_mhd, write_tiff
 
 SLAB_SUFFIXES = (".tif", ".tiff", ".mhd", ".raw", ".npy")
 
@@ -62,12 +62,12 @@ def _spooled(slabs: Iterable[np.ndarray], shape: tuple[int, ...], dtype: type, f
 
 def _write(target: Path, values: np.ndarray, stamp: dict, overwrite: bool) -> Path:
     if target.suffix.lower() in (".mhd", ".raw"):
-        _write_mhd(target, values, stamp, overwrite)
+        write_mhd(target, values, stamp, overwrite)
         return target
     with atomic_path(target, overwrite=overwrite) as scratch:
         if target.suffix.lower() == ".npy":
             with scratch.open("wb") as file:
                 np.save(file, values)
         else:
-            _write_tiff(scratch, values, stamp)
+            write_tiff(scratch, values, stamp)
     return target

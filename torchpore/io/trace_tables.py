@@ -8,7 +8,7 @@ import numpy as np
 
 from torchpore.core.errors import InputError
 from torchpore.io.numbers import is_missing
-from torchpore.io.text import Table, plain_name, read_table, split_unit
+from torchpore.io.tables import Table, plain_name, read_table, split_unit
 
 _X = "x|easting|east|longitude|long|lon|lng"
 _Y = "y|northing|north|latitude|lat"

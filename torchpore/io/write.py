@@ -76,13 +76,13 @@ def write(
     if fields or next(iter(arrays.values())).shape != shape:
         raise InputError(f"a {suffix} file holds one value a voxel: write vectors and further fields to .vti or .npz")
     if suffix in (".mhd", ".raw"):
-        _write_mhd(target, *_one_array(arrays, stamp), overwrite)
+        write_mhd(target, *_one_array(arrays, stamp), overwrite)
         return target
     with atomic_path(target, overwrite=overwrite) as scratch:
         if suffix == ".npy":
             _write_npy(scratch, arrays)
         else:
-            (_write_png if suffix == ".png" else _write_tiff)(scratch, *_one_array(arrays, stamp))
+            (_write_png if suffix == ".png" else write_tiff)(scratch, *_one_array(arrays, stamp))
     return target
 
 
@@ -124,7 +124,7 @@ def _write_npy(path: Path, arrays: dict[str, np.ndarray]) -> None:
         np.save(file, next(iter(arrays.values())))
 
 
-def _write_tiff(path: Path, values: np.ndarray, stamp: Stamp) -> None:
+def write_tiff(path: Path, values: np.ndarray, stamp: Stamp) -> None:
     """An ImageJ TIFF, whose only wide type is float32."""
     import tifffile
 
@@ -148,7 +148,7 @@ def _write_png(path: Path, values: np.ndarray, stamp: Stamp) -> None:
     Image.fromarray(values).save(path, "PNG", pnginfo=notes, **({"dpi": dpi} if len(dpi) == 2 else {}))
 
 
-def _write_mhd(path: Path, values: np.ndarray, stamp: Stamp, overwrite: bool) -> None:
+def write_mhd(path: Path, values: np.ndarray, stamp: Stamp, overwrite: bool) -> None:
     """The data, then the header that makes them count. Lengths are in millimetres, as ITK reads them."""
     header, data = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (".mhd", ".raw"))
     values = values.astype(np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("<"), copy=False)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from scipy import ndimage
 
 from torchpore.core.errors import InputError
@@ -113,8 +112,3 @@ class Camera:
         axes.annotate(
             text, tuple(middle), tuple(10 * outward), rotation=angle, annotation_clip=False, fontsize=9, **place
         )
-
-
-def rgb(colour: str) -> np.ndarray:
-    """A named colour as three numbers."""
-    return np.array(to_rgb(colour))

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
@@ -16,7 +15,7 @@ from torchpore.geometry.fractures import FractureNetwork
 from torchpore.geometry.traces import Traces
 from torchpore.models.fracture_fit import FractureFit
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import BLUE, GREY, INK, ORANGE, display_unit, new_figure, scale_bar
+from torchpore.plots.style import BLUE, GREY, INK, ORANGE, display_unit, new_figure, rgb, scale_bar
 from torchpore.statistics.trace_statistics import TraceStatistics
 
 _MOST_POLYGONS = 3000
@@ -110,7 +109,7 @@ def draw_network(axes: Any, network: FractureNetwork) -> None:
     factor, symbol = display_unit(float((high - low).max()), network.unit)
     if len(part):
         light = np.abs(to_numpy(part.normals) @ (0.36, -0.48, 0.8))[:, None]
-        colours = np.array(to_rgb(BLUE)) * 0.8 * (1 - light) + np.array(to_rgb("#b5d6f0")) * light
+        colours = rgb(BLUE) * 0.8 * (1 - light) + rgb("#b5d6f0") * light
         polygons = (np.concatenate(part._clipped()) - low) * factor
         axes.add_collection3d(Poly3DCollection(polygons, facecolors=colours, edgecolors=INK, linewidths=0.15))
     for name, side in zip("xyz", (high - low) * factor, strict=True):

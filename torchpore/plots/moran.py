@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from torchpore.core.arrays import to_numpy
-from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera, rgb
+from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import draw_balls
-from torchpore.plots.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, new_figure, scale_bar
+from torchpore.plots.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, new_figure, rgb, scale_bar
 from torchpore.statistics.moran import CLASSES, LocalMoran
 
 _COLOURS = np.array([rgb(colour) for colour in ("#c4c8cd", ORANGE, GREEN, BLUE, GOLD)])  # by quadrant

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from torchpore.core.arrays import to_numpy
 from torchpore.geometry.packing import Packing
-from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera, rgb
+from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import draw_balls
-from torchpore.plots.style import display_unit, new_figure
+from torchpore.plots.style import display_unit, new_figure, rgb
 
 
 @draws(Packing, "spheres", default=True)

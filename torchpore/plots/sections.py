@@ -13,9 +13,8 @@ from scipy import ndimage
 from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
-from torchpore.plots.camera import rgb
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import OUTSIDE, PORE, SOLID, display_unit, new_figure, plain, scale_bar
+from torchpore.plots.style import OUTSIDE, PORE, SOLID, display_unit, new_figure, plain, rgb, scale_bar
 
 _MOST_PIXELS = 1400
 _TINT, _OUTLINE = "#ffb000", "#b3200a"

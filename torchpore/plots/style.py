@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -101,3 +102,8 @@ def scale_bar(axes: Axes, unit: str, *, thickness: float = 0.014, corner: tuple[
     box = {"boxstyle": "square,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
     axes.annotate(label, (0, 1), (1.5, 3), bar, "offset points", va="bottom", fontsize=8.5, bbox=box, zorder=9)
     axes.set_axis_off()
+
+
+def rgb(colour: str) -> np.ndarray:
+    """A named colour as three numbers."""
+    return np.array(to_rgb(colour))

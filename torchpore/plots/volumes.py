@@ -9,11 +9,11 @@ from scipy import ndimage
 from torchpore.core.arguments import check_choice
 from torchpore.core.arrays import to_numpy
 from torchpore.core.medium import Medium
-from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera, rgb
+from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import first_hit
 from torchpore.plots.sections import is_volume
-from torchpore.plots.style import PORE, SOLID, new_figure
+from torchpore.plots.style import PORE, SOLID, new_figure, rgb
 
 _MOST_VOXELS = 400**3
 _SURFACE, _CAP = "#3d93dc", "#9fd0f5"

@@ -1,13 +1,11 @@
 """The dispersion tensor from the convection–diffusion closure problem."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import torch
 
-from torchpore.core.progress import progress_bar
-from torchpore.linalg.krylov import Operator, not_converged
+from torchpore.linalg.bicgstab import bicgstab
 from torchpore.linalg.laplacian import Coefficients, Laplacian
 from torchpore.linalg.multigrid import Multigrid
 from torchpore.transport.tracer_flow import TracerFlow
@@ -49,7 +47,14 @@ class Closure:
             slope = flow.steps[axis] * (self._weights[:, 2 * axis + 1] - self._weights[:, 2 * axis])
             source = self._speed * flow.drift[flow.cluster, axis] + slope
             source[-1] = 0
-            field, count = _bicgstab(self._apply, self._precondition, domain.tensor(source), tolerance, max_iterations)
+            field, count = bicgstab(
+                self._apply,
+                self._precondition,
+                domain.tensor(source),
+                tolerance=tolerance,
+                max_iterations=max_iterations,
+                job="the closure problem",
+            )
             fields.append(field)
             iterations += count
         b = torch.stack(fields)
@@ -71,34 +76,3 @@ class Closure:
 
     def _precondition(self, residual: torch.Tensor) -> torch.Tensor:
         return self._cycle(residual, torch.zeros_like(residual))
-
-
-def _bicgstab(
-    apply: Operator, precondition: Operator, source: torch.Tensor, tolerance: float, max_iterations: int
-) -> tuple[torch.Tensor, int]:
-    """BiCGStab, with Sleijpen and van der Vorst's bound on its second step, without which convection stalls it."""
-    x, residual, direction, shadow = torch.zeros_like(source), source.clone(), source.clone(), source
-    # A source that is all rounding error, as along a straight duct at rest, needs no solve.
-    scale, rho = max(float(source.norm()), 1e-9), float(source @ source)
-    with progress_bar(label="dispersion") as bar:
-        for iteration in range(max_iterations + 1):
-            error = float(residual.norm()) / scale
-            if error <= tolerance:
-                return x, iteration
-            if iteration == max_iterations or not math.isfinite(error):
-                break
-            image = apply(step := precondition(direction))
-            alpha = rho / float(shadow @ image)
-            x.add_(step, alpha=alpha)
-            size = float(residual.sub_(image, alpha=alpha).norm())
-            if size <= tolerance * scale:
-                return x, iteration + 1
-            second = apply(step := precondition(residual))
-            ratio = size / float(second.norm())
-            cosine = float(second @ residual) * ratio / size**2
-            omega = math.copysign(max(abs(cosine), 0.7), cosine) * ratio
-            x.add_(step, alpha=omega)
-            before, rho = rho, float(shadow @ residual.sub_(second, alpha=omega))
-            direction.sub_(image, alpha=omega).mul_(rho / before * alpha / omega).add_(residual)
-            bar.update()
-    raise not_converged("the closure problem", iteration, error, tolerance)

@@ -99,7 +99,7 @@ def _read(args: argparse.Namespace) -> Any:
 
 
 def _save(results: dict[str, Any], paths: list[Path], overwrite: bool) -> None:
-    from torchpore.io.text import write_csv
+    from torchpore.io.spreadsheets import write_csv
 
     with atomic_path(paths[2], overwrite=overwrite) as scratch:
         tp.plot(list(results.values())).savefig(scratch)

@@ -15,7 +15,7 @@ from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
 from torchpore.core.progress import progress_bar, show_progress
 from torchpore.core.record import Record
 from torchpore.io.atomic import PathLike, atomic_path, write_text
-from torchpore.io.text import write_csv
+from torchpore.io.spreadsheets import write_csv
 from torchpore.workflows.ensemble.config import resolve
 from torchpore.workflows.ensemble.plan import Member, members_of
 from torchpore.workflows.ensemble.store import SUMMARIES, Store
