@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.transport.periodic_flow import mirror
+from tests.transport.unfolding import mirror
 from torchpore.transport.tracer_flow import TracerFlow
 from torchpore.transport.tracer_walk import Walkers
 

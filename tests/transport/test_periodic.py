@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import torchpore as tp
+from tests.transport.unfolding import mirror, periodic_flow
 from torchpore.transport.domain import Domain
-from torchpore.transport.periodic_flow import mirror, periodic_flow
 
 TENSORS = pytest.mark.parametrize("tensor", [tp.permeability_tensor, tp.conductivity_tensor])
 

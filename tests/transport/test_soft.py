@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.transport.periodic_flow import mirror
+from tests.transport.unfolding import mirror
 
 BOTH = pytest.mark.parametrize("solve", [tp.permeability, tp.formation_factor])
 

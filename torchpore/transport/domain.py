@@ -22,6 +22,10 @@ BOUNDARIES = ("sealed", "periodic", "mirrored")
 _LEAST_SECTION = 0.8  # of a masked sample's largest cross-section
 
 
+class UnevenSampleError(InputError):
+    """A masked sample has no one cross-section along an axis, as across a round plug."""
+
+
 def check_boundary(medium: Medium, boundary: str) -> str:
     """The boundary that is used. Wrapping a medium that is not periodic would add a seam, so it is mirrored."""
     check_choice(boundary, BOUNDARIES, name="boundary")
@@ -188,7 +192,7 @@ def _sample_box(medium: Medium, axis: int) -> tuple[slice, ...]:
         first, last = np.flatnonzero(areas)[[0, -1]]
         box[axis] = slice(first, last + 1)
         if (least := areas[box[axis]].min()) < _LEAST_SECTION * areas.max():
-            raise InputError(
+            raise UnevenSampleError(
                 f"the cross-section of this masked sample runs from {least:,} to {areas.max():,} voxels along axis "
                 f"{axis}, so it has no one area: solve along a plug's own axis, or crop to a box inside the sample"
             )

@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import TorchporeWarning
 from torchpore.core.progress import progress_bar
 from torchpore.core.results import format_permeability
 from torchpore.core.units import MILLIDARCY
 from torchpore.transport import properties
+from torchpore.transport.domain import UnevenSampleError
 from torchpore.workflows.measurements.sheet import Sheet
 
 
@@ -100,8 +101,8 @@ def _along_axes(sheet: Sheet, solve: Callable[..., Any], label: str) -> dict[int
     for axis in progress_bar(sheet.axes, label=label):
         try:
             results[axis] = solve(subject, axis, fields=sheet.pictures and not results, **options)
-        except InputError as error:
-            if "axis" in sheet.settings or "no one area" not in str(error):
+        except UnevenSampleError as error:
+            if "axis" in sheet.settings:
                 raise
             warnings.warn(f"nothing was solved along axis {axis}: {error}", TorchporeWarning, stacklevel=2)
     if results:

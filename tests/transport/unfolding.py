@@ -1,4 +1,4 @@
-"""The flow through a periodic cell on the faces of its voxels, for whatever the fluid carries."""
+"""A medium and its flow unfolded into a periodic cell, to check mirror planes against."""
 
 import torch
 
