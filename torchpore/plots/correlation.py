@@ -9,7 +9,7 @@ from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.units import Length, parse_length
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import GREY, display_unit, new_figure, plain
+from torchpore.plots.style import GREY, check_labels, display_unit, new_figure, plain
 
 
 @draws(Correlation, "curve", default=True, many=True)
@@ -20,8 +20,7 @@ def correlation_curves(
     unit = curves[0].unit
     if any(curve.unit != unit for curve in curves):
         raise InputError("some of these curves are in metres and some in voxels: give every medium a spacing")
-    if labels is not None and len(labels) != len(curves):
-        raise InputError(f"there are {len(curves)} curves but {len(labels)} labels")
+    check_labels(labels, len(curves))
     reach = max(float(curve.lags.max()) for curve in curves) if max_lag is None else parse_length(max_lag)
     factor, symbol = display_unit(reach, unit)
     figure, axes = new_figure()

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import INK, ORANGE, new_figure, plain
+from torchpore.plots.style import INK, ORANGE, check_labels, new_figure, plain
 from torchpore.transport.breakthrough import Breakthrough, BreakthroughFit
 from torchpore.transport.dispersion_results import DispersionCurve
 
@@ -24,8 +24,7 @@ def dispersion_curves(
     fits = [lab] if isinstance(lab, BreakthroughFit) else list(lab)
     if any(getattr(fit, "peclet", None) is None for fit in fits):
         raise InputError("lab= takes what tp.fit_breakthrough returns when it is given diffusivity= and length=")
-    if labels is not None and len(labels) != len(curves):
-        raise InputError(f"there are {len(curves)} curves but {len(labels)} labels")
+    check_labels(labels, len(curves))
     figure, axes = new_figure(size=(5.4, 4.0))
     for index, curve in enumerate(curves):
         peclet, values = to_numpy(curve.peclet), to_numpy(curve.longitudinal)

@@ -7,18 +7,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from torchpore.core.arrays import to_numpy
-from torchpore.core.errors import InputError
 from torchpore.geometry.points import PointCloud
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import BLUE, COLOURS, display_unit, new_figure, plain
+from torchpore.plots.style import BLUE, COLOURS, check_labels, display_unit, new_figure, plain
 from torchpore.statistics.scaling import FractalMeasure
 
 
 @draws(FractalMeasure, "curve", default=True, many=True)
 def scaling_curves(results: list[FractalMeasure], *, labels: Sequence[str] | None = None) -> Figure:
     """Each curve with its fitted line; points that the fit left out are hollow. Each quantity has its own panel."""
-    if labels is not None and len(labels) != len(results):
-        raise InputError(f"there are {len(results)} curves but {len(labels)} labels")
+    check_labels(labels, len(results))
     kinds = list(dict.fromkeys((result.quantity, result.unit) for result in results))
     columns = len(kinds) if len(kinds) <= 3 else (len(kinds) + 1) // 2
     size = (5.2, 3.6) if len(kinds) == 1 else (3.8, 3.1)

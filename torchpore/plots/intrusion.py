@@ -14,7 +14,7 @@ from torchpore.morphology.capillary import PASCALS, CapillaryCurve, washburn
 from torchpore.morphology.intrusion import Intrusion
 from torchpore.morphology.opening import PoreSizes
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import GREY, display_unit, new_figure, plain, scale_bar
+from torchpore.plots.style import GREY, check_labels, display_unit, new_figure, plain, scale_bar
 
 Curve = Intrusion | CapillaryCurve
 _MOST_BINS = 30
@@ -136,8 +136,7 @@ def _labels(results: Sequence[Curve | PoreSizes], labels: Sequence[str] | None) 
     if labels is None:
         numbered = sum(not isinstance(result, CapillaryCurve) for result in results) > 1
         labels = [getattr(result, "name", f"image {i}" if numbered else "image") for i, result in enumerate(results, 1)]
-    if isinstance(labels, str) or len(labels) != len(results):
-        raise InputError(f"labels must be a list with one name for each of the {len(results)} curves")
+    check_labels(labels, len(results))
     return [plain(label) for label in labels]
 
 

@@ -14,7 +14,7 @@ from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import OUTSIDE, PORE, SOLID, display_unit, new_figure, plain, rgb, scale_bar
+from torchpore.plots.style import OUTSIDE, PORE, SOLID, check_labels, display_unit, new_figure, plain, rgb, scale_bar
 
 _MOST_PIXELS = 1400
 _TINT, _OUTLINE = "#ffb000", "#b3200a"
@@ -33,8 +33,7 @@ def is_volume(medium: Medium) -> bool:
 @draws(Medium, "section", default=True, when=is_section, many=True)
 def sections(media: list[Medium], *, labels: Sequence[str] | None = None, columns: int | None = None) -> Figure:
     """One section, or several at one scale. Pore is blue, solid is sand and what lies outside the sample is grey."""
-    if labels is not None and len(labels) != len(media):
-        raise InputError(f"there are {len(media)} sections but {len(labels)} labels")
+    check_labels(labels, len(media), "sections")
     if len({medium.unit for medium in media}) > 1:
         raise InputError("sections share one scale only if all of them have a spacing, or none")
     columns = max(1, min(columns or max(3, math.ceil(math.sqrt(len(media)))), len(media)))

@@ -9,7 +9,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.units import format_length
 from torchpore.imaging.align import Alignment
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, display_unit, new_figure, plain
+from torchpore.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, check_labels, display_unit, new_figure, plain
 from torchpore.statistics.homogeneity import AxisCorrelations, PorosityProfile, RepresentativeVolume
 from torchpore.statistics.moments import Moments
 
@@ -62,8 +62,9 @@ def curves(result: AxisCorrelations) -> Figure:
 @draws(Moments, "curves", default=True, many=True)
 def moment_curves(results: list[Moments], *, labels: list[str] | None = None) -> Figure:
     """One panel an order, with a curve for each medium."""
-    if len({result.unit for result in results}) > 1 or (labels and len(labels) != len(results)):
-        raise InputError("give moments in one unit, and one label for each")
+    if len({result.unit for result in results}) > 1:
+        raise InputError("give moments in one unit")
+    check_labels(labels, len(results))
     factor, symbol = display_unit(float(results[0].lags[-1]), results[0].unit)
     figure, panels = new_figure(1, 3, size=(3.2, 3.0))
     for axes, order in zip(panels, ("second", "third", "fourth"), strict=True):

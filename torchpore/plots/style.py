@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -12,6 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+
+from torchpore.core.errors import InputError
 
 BLUE, ORANGE, GREEN, PURPLE, GOLD, GREY = "#1f6fb2", "#d9622b", "#2a9d78", "#8a5fb0", "#d9a521", "#6b7480"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, GOLD, GREY)
@@ -73,6 +76,14 @@ def new_figure(
 def plain(text: object) -> str:
     """A user's text for a title or a legend, which matplotlib will not read as a formula."""
     return str(text).replace("$", r"\$")
+
+
+def check_labels(labels: Sequence[str] | None, count: int, items: str = "curves") -> None:
+    """Raise unless the user's labels, if there are any, are one for each item."""
+    if isinstance(labels, str):
+        raise InputError(f"labels must be a list with one name for each of the {count} {items}")
+    if labels is not None and len(labels) != count:
+        raise InputError(f"there are {count} {items} but {len(labels)} labels: give one name for each")
 
 
 def display_unit(length: float, unit: str) -> tuple[float, str]:
