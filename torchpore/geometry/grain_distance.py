@@ -73,7 +73,8 @@ def grain_distances(grains: Grains, shape: tuple[int, ...], origins: np.ndarray,
     offset = points - grains.centres.float()[owner]
     offset = offset - box * (offset.detach() / box).round()
     local = (grains.frames.float()[owner] * offset.unsqueeze(-2)).sum(-1)
-    again = _size(*local.unbind(-1), grains.angularity.float()) - grains.radii.float()[owner]
+    x, y, z = local.unbind(-1)
+    again = _size(x, y, z, grains.angularity.float()) - grains.radii.float()[owner]
     return values + (again - again.detach()) * (values < REACH)
 
 

@@ -107,8 +107,8 @@ class GrainModel(Model):
         self.stretch = None if stretch is None else tuple(map(float, stretch))
         self.log_diameter = torch.nn.Parameter(torch.tensor(math.log(size), dtype=torch.float64))
         for name, trait in TRAITS.items():
-            value = torch.tensor(traits.get(name, trait.default) / trait.scale, dtype=torch.float64)
-            self.register_parameter(f"raw_{name}", torch.nn.Parameter(value))
+            raw = torch.tensor(traits.get(name, trait.default) / trait.scale, dtype=torch.float64)
+            self.register_parameter(f"raw_{name}", torch.nn.Parameter(raw))
         self.texture: torch.Tensor
         self.register_buffer("texture", torch.tensor(unit, dtype=torch.float64))
 
@@ -139,15 +139,17 @@ class GrainModel(Model):
         bed = GrainBed(step * grid, numpy_generator(bed_seed))
         grains = bed.grains({name: value.cpu() for name, value in traits.items()})
         distances = grain_distances(grains, grid, np.zeros((1, 3)), step[None]).view(2, *shape).to(device)
-        if (
-            diameter.requires_grad
-        ):  # the number of grains is discrete, so their size gets its gradient from the spectrum
+        # The number of grains is discrete, so their size gets its gradient from the spectrum.
+        if diameter.requires_grad:
             rates = torch.stack([enlargement_rate(part, tuple(lengths)) for part in distances.detach()])
             distances = distances + (self.log_diameter - self.log_diameter.detach()).float() * rates
 
         generator, fine_steps = torch_generator(noise_seed), (lengths / self.texture.item()).tolist()
-        bands = [{ROUGHNESS[name]: traits[name].float() for name in names} for names in (FINE, COARSE)]
-        noises = [smooth_noise(band, shape, fine_steps, generator, device) for band in (*bands, {PATCH: 1.0})]
+        bands: list[dict[float, Any]] = [
+            {ROUGHNESS[name]: traits[name].float() for name in names} for names in (FINE, COARSE)
+        ]
+        bands.append({PATCH: 1.0})
+        noises = [smooth_noise(band, shape, fine_steps, generator, device) for band in bands]
         field = grain_field(traits, diameter / self.texture, distances, *noises)
         return field if self.sign > 0 else -field
 

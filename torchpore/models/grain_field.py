@@ -1,6 +1,5 @@
 """The grain model's field: what lies between the grains, and the texture on their surfaces."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -29,15 +28,20 @@ def smooth_noise(
     """A periodic Gaussian field whose covariance is the sum of ``amplitude² exp(−r² / 2 length²)`` over its bands."""
     waves = [torch.fft.fftfreq(size, step, device=device) for size, step in zip(shape, steps, strict=True)]
     waves[-1] = waves[-1].narrow(0, 0, shape[-1] // 2 + 1)
-    power = torch.tensor(1e-20, device=device)
-    for length, amplitude in bands.items():
-        # Clamped, because denormal numbers would slow every later step.
-        bells = [(-2 * (math.pi * length * wave) ** 2).clamp_min(-25).exp() for wave in waves]
-        weight = amplitude**2 * math.prod(math.sqrt(2 * math.pi) * length / step for step in steps)
-        power = power + functools.reduce(lambda grid, bell: grid.unsqueeze(-1) * bell, bells[1:], weight * bells[0])
-    white = torch.randn(power.shape, generator=generator, dtype=torch.complex64).to(device)
-    white.select(-1, 0).mul_(math.sqrt(2))  # the inverse transform keeps only this plane's Hermitian half
-    return torch.fft.irfftn(white * power.sqrt(), tuple(shape), norm="ortho")
+    lengths = torch.tensor(list(bands), device=device).unsqueeze(1)
+    amplitudes = torch.stack([torch.as_tensor(x, dtype=torch.float32, device=device) for x in bands.values()])
+    # Clamped, because denormal numbers would slow every later step.
+    *leading, last = ((-2 * (math.pi * lengths * wave) ** 2).clamp_min(-25).exp() for wave in waves)
+    power = amplitudes.square().unsqueeze(1) * (math.sqrt(2 * math.pi) * lengths) ** len(shape) / math.prod(steps)
+    for bell in leading:
+        power = (power.unsqueeze(2) * bell.unsqueeze(1)).flatten(1)
+    # In place from here on: first touching a large array costs more than its arithmetic.
+    root = (power.T @ last).add_(1e-20).sqrt_().view(*shape[:-1], -1, 1)
+    modes = torch.randn(*root.shape[:-1], 2, generator=generator).to(device).mul_(root)
+    modes.narrow(-2, 1, modes.shape[-2] - 1).mul_(
+        math.sqrt(0.5)
+    )  # the inverse transform halves the first plane's power
+    return torch.fft.irfftn(torch.view_as_complex(modes), tuple(shape), norm="ortho")
 
 
 def grain_field(
@@ -51,13 +55,15 @@ def grain_field(
     """The field in texture lengths, high between the grains, for grains whose diameter is ``size`` of them."""
     patchiness = traits["patchiness"]
     # Log-normal, with a mean square of 1: the same fine roughness in all, gathered into clay or micropores.
-    fine = fine * (patches * patchiness - patchiness**2).exp_()
+    gain = (patches * patchiness).sub_(patchiness**2).exp_()
+    fine = fine * gain if gain.requires_grad else gain.mul_(fine)
     grids = (distances.select(0, 0), distances.select(0, 1), fine, coarse)
     numbers = (size, traits["compaction"], traits["rounding"] + 1e-6)
     if fine.device.type != "cpu" or any(part.requires_grad for part in (*grids, *numbers)):
         return _field(*grids, *(number.float() for number in numbers))
     field = torch.empty_like(fine)
-    _fill(field.view(-1).numpy(), *(grid.reshape(-1).numpy() for grid in grids), *map(np.float32, numbers))
+    arguments: list[Any] = [*(grid.reshape(-1).numpy() for grid in grids), *map(np.float32, numbers)]
+    _fill(field.view(-1).numpy(), *arguments)
     return field
 
 

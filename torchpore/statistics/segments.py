@@ -11,7 +11,7 @@ from torchpore.core.medium import Medium, MediumLike, as_medium, cubic_step, har
 from torchpore.core.record import Record
 from torchpore.core.units import Length, parse_length
 from torchpore.morphology.clusters import label
-from torchpore.statistics.windows import fraction, wrap
+from torchpore.statistics.windows import SLAB, fraction, total, wrap
 
 _DEFAULT_LAGS = 64
 
@@ -94,7 +94,8 @@ def chord_lengths(
     inside, counts = _phase(medium, phase), []
     for along in axes:
         # A chord is an inner segment less its two extensions by one voxel, plus the extension by both.
-        row, shorter = [], []
+        row: list[torch.Tensor] = []
+        shorter: list[torch.Tensor] = []
         for segment, window in _segments(medium, inside, along, len(lags) + 1, whole=True):
             shorter = [*shorter[-2:], segment]
             size = medium.shape[along] if medium.periodic else segment.shape[along]
@@ -134,19 +135,28 @@ def cluster_function(medium: MediumLike, *, axis: int | None = None, max_lag: Le
     medium = as_medium(medium)
     axes, lags = _lags(medium, axis, max_lag, "cluster_function")
     labels = torch.from_numpy(label(hard_pore(medium), periodic=medium.periodic)[0]).to(medium.device)
-    others = labels.masked_fill(labels == 0, -1)
+    curves = []
+    for along in axes:
+        across = 1 if along == 0 else 0
+        thickness = max(1, SLAB // 4 * medium.shape[across] // labels.numel())
+        slabs = zip(labels.split(thickness, across), medium.valid.split(thickness, across), strict=True)
+        joined, pairs = torch.stack([_joined_pairs(medium, *slab, along, len(lags)) for slab in slabs]).sum(0)
+        curves.append(joined / pairs)
+    return Correlation(lags, torch.stack(curves).nanmean(0), unit=medium.unit)
 
-    def pairs(first: torch.Tensor, second: torch.Tensor, along: int, lag: int) -> tuple[torch.Tensor, torch.Tensor]:
-        if medium.periodic:
-            return first, second.roll(-lag, along)
-        return first.narrow(along, 0, first.shape[along] - lag), second.narrow(along, lag, first.shape[along] - lag)
 
-    def joined(along: int, lag: int) -> torch.Tensor:
-        window = torch.logical_and(*pairs(medium.valid, medium.valid, along, lag)) if medium.masked else None
-        return fraction(torch.eq(*pairs(labels, others, along, lag)), window)
-
-    values = [torch.stack([joined(along, lag) for along in axes]).nanmean() for lag in range(len(lags))]
-    return Correlation(lags, torch.stack(values), unit=medium.unit)
+def _joined_pairs(medium: Medium, labels: torch.Tensor, valid: torch.Tensor, axis: int, count: int) -> torch.Tensor:
+    """In one slab, the pairs that share a cluster and all the pairs, at each lag: (2, count)."""
+    size, others, ahead = labels.shape[axis], labels.masked_fill(labels == 0, -1), valid
+    if medium.periodic:
+        others, ahead = wrap(others, axis, count), wrap(valid, axis, count) if medium.masked else valid
+    rows = []
+    for lag in range(count):
+        length = size if medium.periodic else size - lag
+        same = labels.narrow(axis, 0, length) == others.narrow(axis, lag, length)
+        pairs = total(valid.narrow(axis, 0, length), ahead.narrow(axis, lag, length)) if medium.masked else same.numel()
+        rows.append((float(total(same, None)), float(pairs)))
+    return torch.tensor(rows, dtype=torch.float64, device=medium.device).T
 
 
 def _lags(medium: Medium, axis: int | None, max_lag: Length | None, function: str) -> tuple[list[int], torch.Tensor]:

@@ -44,7 +44,7 @@ _RESOLUTION = 0.01
 class _Pattern(NamedTuple):
     """One term of a descriptor: ``weight`` times the share of the cells in ``window`` that are ``found``."""
 
-    index: int
+    descriptor: int
     weight: float
     found: np.ndarray
     window: np.ndarray | None
@@ -98,7 +98,11 @@ def measure_signature(sections: Sequence[tuple[np.ndarray, np.ndarray]]) -> Sign
         padding = [(max(0, 40 - size + 1) // 2,) * 2 for size in pore.shape]
         pore, valid = (np.pad(mask, padding).view(np.uint8) for mask in (pore, valid))
         terms = [
-            (term.index, term.weight, *(_tile_sums(part, pore.shape, tiles) for part in (term.found & window, window)))
+            (
+                term.descriptor,
+                term.weight,
+                *(_tile_sums(part, pore.shape, tiles) for part in (term.found & window, window)),
+            )
             for term in _patterns(pore, valid)
             if (window := term.window) is not None
         ]
@@ -120,7 +124,9 @@ def simulated_signature(pore: np.ndarray) -> np.ndarray:
     """The same descriptors, of up to 64 whole sections of one size, shaped (sections, rows, columns)."""
     values = np.zeros(len(KEYS))
     for term in _patterns(_pack(pore), None):
-        values[term.index] += term.weight * int(np.bitwise_count(term.found).sum(dtype=np.uint32)) / term.found.size
+        values[term.descriptor] += (
+            term.weight * int(np.bitwise_count(term.found).sum(dtype=np.uint32)) / term.found.size
+        )
     return values / len(pore)
 
 
