@@ -24,7 +24,8 @@ _BANDS = 16
 """Bands to a voxel along each line."""
 _GROUP = 16
 """Lines that are added up in one pass."""
-_TILE = (256, 256, 32)
+_TILE = (160, 160, 32)
+"""The largest block whose table of shifted lines stays in the cache."""
 
 
 class TurningBands:
@@ -119,7 +120,8 @@ class TurningBands:
         size = math.prod(shape) * self._values.element_size()
         require_memory(size, f"a block of {shape} voxels", "read smaller blocks", device=self._values.device)
         field = self._values.new_empty(shape)
-        edges = _TILE if len(shape) == 3 else (2048, _TILE[-1])
+        *largest, last = _TILE if len(shape) == 3 else (2048, _TILE[-1])
+        edges = [math.ceil(size / math.ceil(size / edge)) for size, edge in zip(shape, largest, strict=False)] + [last]
         for corner in itertools.product(*(range(0, size, edge) for size, edge in zip(shape, edges, strict=True))):
             tile = field
             for axis, (first, edge) in enumerate(zip(corner, edges, strict=True)):

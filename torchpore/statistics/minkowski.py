@@ -11,7 +11,7 @@ from torchpore.core.medium import Medium, MediumLike, as_medium, cubic_step
 from torchpore.core.record import Record
 from torchpore.core.units import Length, parse_position
 from torchpore.morphology.erosion import erode, reach
-from torchpore.statistics.windows import fraction, wrap
+from torchpore.statistics.windows import SLAB, total, wrap
 
 
 class MinkowskiFunctionals(Record):
@@ -92,9 +92,13 @@ def _cell_fractions(medium: Medium, radius: float) -> torch.Tensor:
     if min(medium.shape) < (margin + 1 if medium.periodic else 2 * margin + 2):
         raise InputError(f"a radius of {abs(radius):g} voxels leaves nothing of a medium shaped {medium.shape}")
 
-    def prepared(values: torch.Tensor, grow: bool) -> torch.Tensor:
-        for axis in range(ndim * medium.periodic):
-            values = wrap(values, axis, 2 * margin + 1)
+    halo = 2 * margin + 1
+    layers = torch.arange(medium.shape[0] - halo * (not medium.periodic), device=medium.device)
+
+    def prepared(values: torch.Tensor, rows: torch.Tensor, grow: bool) -> torch.Tensor:
+        values = values.index_select(0, torch.cat([rows, rows[-1] + 1 + torch.arange(halo).to(rows)]) % len(values))
+        for axis in range(1, ndim * medium.periodic):
+            values = wrap(values, axis, halo)
         return erode(values, abs(radius), ones, torch.maximum if grow else torch.minimum)
 
     def cell(values: torch.Tensor, spans: Sequence[bool]) -> torch.Tensor:
@@ -103,9 +107,11 @@ def _cell_fractions(medium: Medium, radius: float) -> torch.Tensor:
             values = torch.minimum(near, far) if spanned else near
         return values
 
-    pore = prepared(medium.pore, radius > 0)
-    window = cell(prepared(medium.valid, False), (True,) * ndim) if medium.masked else None
-    by_order: list[list[torch.Tensor]] = [[] for _ in range(ndim + 1)]
-    for spans in itertools.product((False, True), repeat=ndim):
-        by_order[sum(spans)].append(fraction(cell(pore, spans), window))
-    return torch.stack([torch.stack(cells).mean() for cells in by_order])
+    kinds, sums, cells = list(itertools.product((False, True), repeat=ndim)), [], []
+    for rows in layers.split(max(4 * halo, SLAB // math.prod(medium.shape[1:]))):
+        pore = prepared(medium.pore, rows, radius > 0)
+        window = cell(prepared(medium.valid, rows, False), kinds[-1]) if medium.masked else None
+        sums.append(torch.stack([total(cell(pore, spans), window) for spans in kinds]))
+        cells.append(cell(pore, kinds[0]).numel() if window is None else int(window.count_nonzero()))
+    shares = torch.stack(sums).sum(0) / sum(cells)
+    return torch.stack([shares[[sum(spans) == order for spans in kinds]].mean() for order in range(ndim + 1)])

@@ -2,6 +2,9 @@
 
 import torch
 
+SLAB = 2**21
+"""Voxels that are worked on at a time: repeated passes over more than this fall out of the cache."""
+
 
 def wrap(values: torch.Tensor, axis: int, count: int) -> torch.Tensor:
     """A periodic array continued by ``count`` voxels along an axis."""
@@ -9,8 +12,12 @@ def wrap(values: torch.Tensor, axis: int, count: int) -> torch.Tensor:
     return values.index_select(axis, torch.arange(size + count, device=values.device) % size)
 
 
+def total(values: torch.Tensor, window: torch.Tensor | None) -> torch.Tensor:
+    """The sum of bools or fractions where ``window`` is true, or everywhere."""
+    values = values if window is None else values * window
+    return values.sum() if values.is_floating_point() else values.count_nonzero().double()
+
+
 def fraction(values: torch.Tensor, window: torch.Tensor | None) -> torch.Tensor:
     """The mean of bools or fractions where ``window`` is true, or everywhere; NaN if it is nowhere."""
-    values = values if window is None else values * window
-    total = values.sum() if values.is_floating_point() else values.count_nonzero().double()
-    return total / (values.numel() if window is None else window.count_nonzero())
+    return total(values, window) / (values.numel() if window is None else window.count_nonzero())
