@@ -8,7 +8,8 @@ import torch
 
 import torchpore as tp
 from torchpore.workflows.fit_gaussian import fit_gaussian
-from torchpore.workflows.training import fit_loss, run_steps
+from torchpore.workflows.fit_loss import fit_loss
+from torchpore.workflows.training import run_steps
 
 
 def process_state():

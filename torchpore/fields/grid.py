@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import torch
 
-from torchpore.core.arguments import check_count as check_count
 from torchpore.core.arguments import check_device, check_shape
 from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError, TorchporeWarning

@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
-from torchpore.core.medium import Medium, hard_pore
+from torchpore.core.medium import Medium, hard_pore, sample_voxels
 from torchpore.models.base import Model
 from torchpore.statistics.anisotropy import axis_stretch, rock_axes
 from torchpore.statistics.signature import CURVES, KEYS, PIXELS_PER_LENGTH, measure_signature, simulated_signature
@@ -144,7 +144,7 @@ def _sections(medium: Medium) -> list[Medium]:
 
 
 def _porosity_and_size(medium: Medium) -> tuple[float, float]:
-    cells = int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
+    cells = sample_voxels(medium)
     return np.count_nonzero(hard_pore(medium)) / cells, cells * math.prod(medium.steps)
 
 
@@ -158,7 +158,7 @@ def _sampled(section: Medium, step: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _correlation_length(sections: Sequence[Medium], porosity: float, pixel: float) -> float:
-    """From the variogram along rows and columns, at lags that double until it has risen far enough."""
+    """From the variogram along rows and columns, at growing lags until it has risen far enough."""
     lags, values = [0.0], [1.0]
     while values[-1] >= 1 / math.e:
         lag = max(lags[-1] + pixel, pixel * round(1.3 * lags[-1] / pixel))
@@ -168,8 +168,8 @@ def _correlation_length(sections: Sequence[Medium], porosity: float, pixel: floa
             for image, inside, side in ((pore, valid, section.steps[1]), (pore.T, valid.T, section.steps[0])):
                 cells, skip = max(1, round(lag / side)), len(image) // 1000 + 1
                 both = inside[::skip, cells:] & inside[::skip, :-cells]
-                differ += np.count_nonzero((image[::skip, cells:] ^ image[::skip, :-cells]) & both)
-                pairs += np.count_nonzero(both)
+                differ += int(np.count_nonzero((image[::skip, cells:] ^ image[::skip, :-cells]) & both))
+                pairs += int(np.count_nonzero(both))
         if not pairs:
             break
         lags.append(lag)

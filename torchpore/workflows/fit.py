@@ -21,9 +21,9 @@ from torchpore.models.base import Model
 from torchpore.workflows.evidence import Evidence, decay_length
 from torchpore.workflows.families import FAMILIES, Candidate, choose_family, fit_family
 from torchpore.workflows.fit_gaussian import fit_gaussian
+from torchpore.workflows.fit_loss import fit_loss
 from torchpore.workflows.fit_plug import check_plug, honour_plug
 from torchpore.workflows.realisations import Box, choose_box
-from torchpore.workflows.training import fit_loss
 
 Source = MediumLike | Sequence[MediumLike] | Correlation
 Loss = Callable[[Medium], torch.Tensor]
@@ -118,7 +118,8 @@ def fit_source(
         check_choice(family, FAMILIES, name="model")
     elif loss is None:
         raise InputError("model= names a family; a Model is taken only as the start for loss=")
-    evidence, table, chosen, tried = None, None, None, []
+    evidence = table = chosen = None
+    tried: list[Candidate] = []
     if isinstance(source, Correlation):
         if family in ("grain", "foam"):
             raise InputError(f"a correlation alone cannot fix a {family} model: give sections, or model='gaussian'")

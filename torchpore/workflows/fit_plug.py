@@ -50,15 +50,15 @@ class _Spectrum:
         scales = scales - scales @ model.covariance.logits.detach().cpu().softmax(0)
         self._bends = torch.stack([scales.clamp(-2, 2), scales.clamp(-2, 2).square(), 2 * (waves > 0)])
 
-    def model(self, point: np.ndarray, porosity: float) -> Model:
+    def model(self, point: np.ndarray, porosity: float) -> GaussianModel:
         model = copy.deepcopy(self._start)
         with torch.no_grad():
-            model.covariance.log_length += point[0]
-            model.covariance.logits += (torch.from_numpy(point[1:]) @ self._bends).to(self._target.device)
+            model.covariance.log_length.add_(point[0])
+            model.covariance.logits.add_((torch.from_numpy(point[1:]) @ self._bends).to(self._target.device))
         return model
 
     def residuals(self, point: np.ndarray, *, quick: bool = False) -> np.ndarray:
-        values = self.model(point, self._start.porosity).autocorrelation().values.detach()  # type: ignore[operator]
+        values = self.model(point, self._start.porosity).autocorrelation().values.detach()
         return np.r_[(values - self._target).cpu().numpy() / 0.01, point]
 
     def bracket(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -100,6 +100,7 @@ def honour_plug(
     rows, wanted, device = list(targets), np.array(list(targets.values())), next(model.parameters()).device
     seeds, full = spawn_seeds(seed, 8), box.realisations(model.porosity)
     gap, finished = np.zeros(len(rows)), False
+    slopes: np.ndarray | None = None
 
     def build(at: np.ndarray) -> Model:
         return problem.model(at, model.porosity).to(device)
@@ -126,7 +127,6 @@ def honour_plug(
         point = damped_step(problem, point, residuals, np.r_[jacobian, _WEIGHT * slopes], widths, 10.0)
         return {f"log gap in {_NAMES[row]}": value for row, value in zip(rows, gap.tolist(), strict=True)}
 
-    slopes: np.ndarray | None = None
     run_steps(step, max_iterations=_ROUNDS, log_dir=log_dir, label="plug")
     if not finished:
         worst = int(np.abs(gap).argmax())

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 import torch
 
-from torchpore.core.arguments import check_choice
+from torchpore.core.arguments import check_choice, check_count
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import TorchporeWarning
 from torchpore.core.progress import progress_bar
 from torchpore.core.seeds import Seed, seed_value, spawn_seeds
 from torchpore.core.units import Length
-from torchpore.fields.grid import check_count
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
 from torchpore.morphology.clusters import connected_porosity

@@ -6,14 +6,14 @@ from torchpore.workflows.measurements.sheet import Sheet
 
 
 def network(sheet: Sheet) -> None:
-    """Counts and means, without the pores that only mark a face."""
+    """Counts as ``torchpore network`` gives them, and mean radii without what only marks a face."""
     net = sheet.network
     inner = ~net.boundary
     throats = inner[net.throats].all(dim=1)
     sheet.values["network"] = values = {
         "pores": int(inner.sum()),
-        "throats": int(throats.sum()),
-        "coordination": float(2 * throats.sum() / inner.sum()),
+        "throats": len(net.throats),
+        "coordination": float(net.coordination[inner & (net.coordination > 0)].double().mean()),
         f"mean_pore_radius_{sheet.unit}": (pore := float(net.pore_radius[inner].mean())),
         f"mean_throat_radius_{sheet.unit}": (throat := float(net.throat_radius[throats].mean())),
     }
