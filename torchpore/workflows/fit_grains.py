@@ -52,6 +52,8 @@ _SIZES = (5.0, 250.0)
 _BED = 11.0
 """The side of the simulated bed in diameters: about 1,600 grains."""
 _DESCENTS, _AVERAGES = 3, 7
+_FEW = ("size_spread", "elongation", "jitter", "vacancies", "roughness_4", "roughness_5")
+"""Traits that act through few grains or patches, so that their gradient in one sample is mostly chance."""
 _SHAPING = ("size_spread", "angularity", "elongation", "jitter", "vacancies")
 
 
@@ -64,6 +66,7 @@ class GrainProblem:
         self.evidence, self.family, self.held = evidence, family, dict(held or {})
         self.names = [name for name in _SEARCH if name not in self.held]
         priors, self._widths, self.powers = np.array([_SIZE, *(_SEARCH[name] for name in self.names)]).T
+        self.steerable = np.array([True] + [name not in _FEW for name in self.names])
         self._priors = priors**self.powers
         self.low = np.array([math.log(_SIZES[0])] + [0.0] * len(self.names))
         self.high = np.array([math.log(_SIZES[1])] + [TRAITS[name].highest for name in self.names]) ** self.powers

@@ -23,16 +23,22 @@ from torchpore.workflows.realisations import TOLERANCE, Box, draw, draw_field, s
 from torchpore.workflows.training import run_steps
 
 _NAMES = ("permeability", "formation factor")
+_GAP = "log gap in "
 _WEIGHT = 300.0
 """One over the error allowed in ln K or ln F: far stricter than any descriptor."""
-_STRIDE, _NEAR = 0.7, 0.15
+_STRIDE, _NEAR = 0.7, 0.1
 """In ln K or ln F: the most that is asked of one linear step, and the gap that one closes reliably."""
+_FURTHEST = 2.0
+"""The longest move of any parameter in one step, in half-widths of its differences."""
 _GRADIENT_SIDE, _SOFTNESS = 96, 0.05
 _ROUNDS = 8
 
 
 class Adjustable(Problem, Protocol):
     """A family's residuals on the sections, and its model at a point whose first entry is a log length."""
+
+    steerable: np.ndarray
+    """Which parameters have a gradient that a small sample can measure."""
 
     def model(self, point: np.ndarray, porosity: float) -> Model:
         """The model at a point."""
@@ -42,6 +48,7 @@ class _Spectrum:
     """A Gaussian model whose lengths are scaled and whose spectrum is bent, held to its own autocorrelation."""
 
     low, high = np.array([-1.5, -6, -6, -6]), np.array([1.5, 6, 6, 6])
+    steerable = np.ones(4, bool)
 
     def __init__(self, model: GaussianModel) -> None:
         self._start, self._target = model, model.autocorrelation().values.detach()
@@ -84,7 +91,7 @@ def honour_plug(
 ) -> tuple[Model, bool]:
     """The model that has the measured K and F and that the sections object to least, and whether it got there.
 
-    Each Gauss–Newton step takes its slopes from implicit gradients on soft samples, and its values from hard ones,
+    Gauss–Newton steps take their slopes from implicit gradients on soft samples, and their values from hard ones,
     because softness opens throats.
     """
     if targets.get(1, -math.inf) > math.log(model.porosity):
@@ -92,51 +99,77 @@ def honour_plug(
             f"no rock of porosity {model.porosity:.3f} has a formation factor below {1 / model.porosity:.3g} unless "
             "its solid or its micropores conduct: check the value, and correct it for clay"
         )
-    problem: Adjustable
     if chosen is not None and chosen.problem is not None and chosen.point is not None:
-        problem, point = chosen.problem, chosen.point
+        steering = _Steering(chosen.problem, chosen.point, model, box, targets, seed)
     else:
-        problem, point = _Spectrum(model), np.zeros(4)  # type: ignore[arg-type]
-    rows, wanted, device = list(targets), np.array(list(targets.values())), next(model.parameters()).device
-    seeds, full = spawn_seeds(seed, 8), box.realisations(model.porosity)
-    gap, finished = np.zeros(len(rows)), False
-    slopes: np.ndarray | None = None
-
-    def build(at: np.ndarray) -> Model:
-        return problem.model(at, model.porosity).to(device)
-
-    def measure(some: list[int]) -> np.ndarray:
-        values = [solve(draw(build(point), box, each), box, flow=0 in rows)[rows].mean(1) for each in some]
-        return torch.stack(values).cpu().numpy()
-
-    def step(index: int, board: Board) -> dict[str, float] | None:
-        nonlocal point, gap, finished, slopes
-        if finished:
-            return None
-        values = measure(seeds[:2])
-        if finished := bool(np.abs(wanted - _log_mean(values)).max() < _NEAR):
-            values = np.r_[values, measure(seeds[2:full])]
-        gap = wanted - _log_mean(values)
-        if slopes is None or not finished:
-            fresh = _slopes(problem, point, build, box, rows, spawn_seeds(seeds[-1] // (index + 1), 3))
-            slopes = fresh if slopes is None else (slopes + fresh) / 2
-        jacobian, widths = differences(problem, point, quick=True)
-        asked = gap * min(1, _STRIDE / np.abs(gap).max(initial=1e-9))
-        # The last step only closes the gap, so that it stays as small as the gap is.
-        residuals = np.r_[problem.residuals(point) * (0 if finished else 0.5), -_WEIGHT * asked]
-        point = damped_step(problem, point, residuals, np.r_[jacobian, _WEIGHT * slopes], widths, 10.0)
-        return {f"log gap in {_NAMES[row]}": value for row, value in zip(rows, gap.tolist(), strict=True)}
-
-    run_steps(step, max_iterations=_ROUNDS, log_dir=log_dir, label="plug")
-    if not finished:
-        worst = int(np.abs(gap).argmax())
+        steering = _Steering(_Spectrum(model), np.zeros(4), model, box, targets, seed)  # type: ignore[arg-type]
+    history = run_steps(steering.step, max_iterations=_ROUNDS, log_dir=log_dir, label="plug")
+    if not steering.finished:
+        name, gap = max(history[-1].items(), key=lambda item: abs(item[1]))
         warnings.warn(
-            f"the {model.family} model could not be brought to the plug's {_NAMES[rows[worst]]}: it was still off by a "
-            f"factor of {math.exp(abs(gap[worst])):.2g}. Check the measurement's unit and the pixel size.",
+            f"the {model.family} model could not be brought to the plug's {name.removeprefix(_GAP)}: it was still off "
+            f"by a factor of {math.exp(abs(gap)):.2g}. Check the measurement's unit and the pixel size.",
             TorchporeWarning,
             stacklevel=4,
         )
-    return build(point), finished
+    return steering.build(steering.point), steering.finished
+
+
+class _Steering:
+    """Measures the gap to the targets and moves ``point`` to close it, one `step` at a time."""
+
+    def __init__(
+        self, problem: Adjustable, point: np.ndarray, start: Model, box: Box, targets: dict[int, float], seed: int
+    ) -> None:
+        self.problem, self.point, self.finished = problem, point, False
+        self._start, self._box, self._rows, self._wanted = start, box, list(targets), np.array(list(targets.values()))
+        self._seeds = spawn_seeds(seed, 3 + box.realisations(start.porosity))
+        self._slopes = _slopes(problem, point, self.build, box, self._rows, self._seeds[:3])
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def build(self, point: np.ndarray) -> Model:
+        return self.problem.model(point, self._start.porosity).to(next(self._start.parameters()).device)
+
+    def step(self, index: int, board: Board) -> dict[str, float] | None:
+        if self.finished:
+            return None
+        values = self._measure(self._seeds[3:5])
+        if np.abs(self._wanted - _log_mean(values)).max() < _NEAR:
+            values = np.r_[values, self._measure(self._seeds[5:])]
+        gap = self._wanted - _log_mean(values)
+        self.finished = bool(np.abs(gap).max() < _NEAR)
+        if self._last is not None:
+            self._learn(self.point - self._last[0], self._last[1] - gap)
+        self._last = self.point, gap
+        # After the first step K is closed by scale alone, whose effect is known exactly; only F needs the traits.
+        steered = [place for place, row in enumerate(self._rows) if row or index == 0]
+        move = self._least_harm(gap[steered], self._slopes[steered]) if steered else np.zeros_like(self.point)
+        if self._rows[0] == 0 and index > 0:
+            move[0] += (gap[0] - self._slopes[0] @ move) / 2
+        self.point = np.clip(self.point + move, self.problem.low, self.problem.high)
+        return {_GAP + _NAMES[row]: value for row, value in zip(self._rows, gap.tolist(), strict=True)}
+
+    def _least_harm(self, gap: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The move that closes the gap, or a stride of it, with the least change in the descriptors."""
+        jacobian, widths = differences(self.problem, self.point, quick=True)
+        widths = np.where(self.problem.steerable, widths, 1e-9 * widths)
+        # Only the gap is asked for. Were the sections' residuals too, they would pull each step back.
+        residuals = np.r_[np.zeros(len(jacobian)), -_WEIGHT * gap * _STRIDE / np.abs(gap).max(initial=_STRIDE)]
+        move = (
+            damped_step(self.problem, self.point, residuals, np.r_[jacobian, _WEIGHT * slopes], widths, 10) - self.point
+        )
+        return move * _FURTHEST / np.abs(move / widths).max(initial=_FURTHEST)
+
+    def _measure(self, seeds: list[int]) -> np.ndarray:
+        model, box = self.build(self.point), self._box
+        values = [solve(draw(model, box, seed), box, flow=0 in self._rows)[self._rows].mean(1) for seed in seeds]
+        return torch.stack(values).cpu().numpy()
+
+    def _learn(self, move: np.ndarray, change: np.ndarray) -> None:
+        """Scale the traits' slopes to what the last move achieved, where it was large enough to tell."""
+        expected, found = self._slopes[:, 1:] @ move[1:], change - self._slopes[:, 0] * move[0]
+        for row in np.flatnonzero(np.abs(expected) > _NEAR):
+            self._slopes[row, 1:] *= np.clip(found[row] / expected[row], 0.4, 2)
 
 
 def _log_mean(values: np.ndarray) -> np.ndarray:
