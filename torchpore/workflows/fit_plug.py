@@ -125,6 +125,7 @@ class _Steering:
         self._start, self._box, self._rows, self._wanted = start, box, list(targets), np.array(list(targets.values()))
         self._seeds = spawn_seeds(seed, 3 + box.realisations(start.porosity))
         self._slopes = _slopes(problem, point, self.build, box, self._rows, self._seeds[:3])
+        self._near = False
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def build(self, point: np.ndarray) -> Model:
@@ -134,7 +135,9 @@ class _Steering:
         if self.finished:
             return None
         values = self._measure(self._seeds[3:5])
-        if np.abs(self._wanted - _log_mean(values)).max() < _NEAR:
+        # Once near, every step uses all the realisations, or it would swing between the two means.
+        self._near = self._near or bool(np.abs(self._wanted - _log_mean(values)).max() < _NEAR)
+        if self._near:
             values = np.r_[values, self._measure(self._seeds[5:])]
         gap = self._wanted - _log_mean(values)
         self.finished = bool(np.abs(gap).max() < _NEAR)
