@@ -21,10 +21,9 @@ _CLEARLY = 0.8
 
 
 class Candidate(NamedTuple):
-    """A fitted model, its descriptors on fresh random numbers, and for grains the problem that it solves."""
+    """A fitted model, its misfit on fresh random numbers, and for grains the problem that it solves."""
 
     model: Model
-    descriptors: np.ndarray
     misfit: float
     problem: GrainProblem | None = None
     point: np.ndarray | None = None
@@ -42,8 +41,7 @@ def fit_family(
         problem = GrainProblem(evidence, FoamModel if family == "foam" else GrainModel, fit_seed)
         point = fit_grains(problem, seed=fit_seed, log_dir=log_dir)
         model = problem.model(point, porosity)
-    descriptors = evidence.simulate(model, check_seed)
-    return Candidate(model, descriptors, evidence.misfit(descriptors), problem, point)
+    return Candidate(model, evidence.misfit(evidence.simulate(model, check_seed)), problem, point)
 
 
 def choose_family(
