@@ -17,7 +17,8 @@ from torchpore.io.archives import is_clutter
 from torchpore.io.berea_tables import berea_correlation
 from torchpore.io.correlation import read_correlation
 from torchpore.io.formats import SLICE_SUFFIXES, natural_key
-from torchpore.io.read import read, read_image
+from torchpore.io.opening import read_image
+from torchpore.io.read import read
 from torchpore.io.text import existing_file
 from torchpore.workflows.caught import caught_warnings
 from torchpore.workflows.settings import read_arguments
