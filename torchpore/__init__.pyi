@@ -12,6 +12,7 @@ from .core.results import ConductivityTensor as ConductivityTensor
 from .core.results import FormationFactor as FormationFactor
 from .core.results import Permeability as Permeability
 from .core.results import PermeabilityTensor as PermeabilityTensor
+from .core.segmentation import Segmentation as Segmentation
 from .core.units import MILLIDARCY as MILLIDARCY
 from .fields.classical import classical_reconstruction as classical_reconstruction
 from .fields.covariance import Covariance as Covariance
@@ -53,10 +54,10 @@ from .io.correlation import read_correlation as read_correlation
 from .io.fractures import write_fractures as write_fractures
 from .io.networks import read_network as read_network
 from .io.networks import write_network as write_network
+from .io.opening import read_image as read_image
 from .io.packings import read_packing as read_packing
 from .io.packings import write_packing as write_packing
 from .io.read import read as read
-from .io.read import read_image as read_image
 from .io.storage import load as load
 from .io.storage import save as save
 from .io.traces import read_traces as read_traces

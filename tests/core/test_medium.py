@@ -51,3 +51,26 @@ def test_a_medium_is_frozen():
 def test_the_device_follows_the_input():
     with FakeTensorMode():
         assert tp.Medium(torch.rand(4, 4, device="cuda")).valid.device.type == "cuda"
+
+
+def test_the_microporous_phase_lies_in_the_sample_and_outside_the_open_pore():
+    medium = tp.Medium([[1, 0, 0, 0]] * 2, valid=[[1, 1, 1, 0]] * 2, micro=[[1, 1, 0, 1]] * 2)
+    assert medium.micro.tolist() == [[False, True, False, False]] * 2
+    assert "microporous=0.3333" in repr(medium)
+    assert tp.Medium([[1, 0]] * 2).micro is None
+
+
+def test_the_microporous_phase_follows_sections_moves_and_saving(tmp_path):
+    classes = np.random.default_rng(0).integers(3, size=(4, 5, 6))
+    medium = tp.Medium(classes == 0, micro=classes == 1, segmentation=tp.Segmentation("given", {"a": 1}, (0.1, 0.2)))
+    assert np.array_equal(medium.to("cpu").section(1, 2).micro, classes[:, 2] == 1)
+    assert np.array_equal(tp.Medium(classes[:1] == 0, micro=classes[:1] == 1).micro, classes[0] == 1)
+    loaded = tp.load(tp.save(medium, tmp_path / "rock.tp"))
+    assert torch.equal(loaded.micro, medium.micro)
+    assert loaded.segmentation.open_range == (0.1, 0.2)
+
+
+@pytest.mark.parametrize(("micro", "cause"), [(np.ones((2, 3)), "has shape"), (np.full((2, 2), 2), "only 0 and 1")])
+def test_a_wrong_microporous_mask_is_refused(micro, cause):
+    with pytest.raises(tp.InputError, match=cause):
+        tp.Medium(np.eye(2), micro=micro)

@@ -1,5 +1,6 @@
 """A pore space on a grid."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -10,11 +11,12 @@ from torchpore.core.arguments import as_tensor, check_axis
 from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
+from torchpore.core.segmentation import Segmentation
 from torchpore.core.units import Spacing, format_length, parse_spacing
 
 
 class Medium(Record):
-    """A 2-D section or a 3-D volume of pore and solid.
+    """A 2-D section or a 3-D volume of open pore and solid, and perhaps of a microporous phase.
 
     Parameters
     ----------
@@ -29,6 +31,11 @@ class Medium(Record):
         Whether opposite faces continue each other.
     normal : int, optional
         For a section, the axis of the rock that it cuts. Its own two axes are the other two, in order.
+    micro : bool array, optional
+        The microporous cells: clay, micrite and leached grains, whose pores are finer than a voxel. They count as
+        solid unless a function is given their properties. A cell that is also open pore is open pore.
+    segmentation : Segmentation, optional
+        How the medium was made from a picture; `read` and `segment` set it.
 
     Examples
     --------
@@ -42,6 +49,8 @@ class Medium(Record):
     valid: torch.Tensor
     periodic: bool
     normal: int | None
+    micro: torch.Tensor | None
+    segmentation: Segmentation | None
 
     def __init__(
         self,
@@ -50,16 +59,20 @@ class Medium(Record):
         valid: Any = None,
         periodic: bool = False,
         normal: int | None = None,
+        micro: Any = None,
+        segmentation: Segmentation | None = None,
     ) -> None:
         pore = as_tensor(pore)
         if pore.ndim not in (2, 3) or pore.numel() == 0:
             raise InputError(f"a medium is a 2-D or 3-D array with no empty axis, not one shaped {tuple(pore.shape)}")
         pore, valid = _phases(pore, valid)
+        micro = None if micro is None else _micro(micro, pore, valid)
         if pore.ndim == 3 and 1 in pore.shape:
             thin = list(pore.shape).index(1)
             if np.ndim(spacing) == 1 and len(spacing) == 3:  # type: ignore[arg-type]
                 spacing = [length for axis, length in enumerate(spacing) if axis != thin]  # type: ignore[arg-type]
             pore, valid, normal = pore.squeeze(thin), valid.squeeze(thin), thin if normal is None else normal
+            micro = None if micro is None else micro.squeeze(thin)
         if normal is not None and pore.ndim == 3:
             raise InputError("normal= is the axis that a 2-D section cuts, and this medium is 3-D: leave it out")
         vars(self).update(
@@ -68,6 +81,8 @@ class Medium(Record):
             valid=valid,
             periodic=bool(periodic),
             normal=None if normal is None else check_axis(normal, 3),
+            micro=micro,
+            segmentation=segmentation,
         )
 
     @property
@@ -108,7 +123,7 @@ class Medium(Record):
     def to(self, device: torch.device | str) -> "Medium":
         """The same medium on another device."""
         valid = self.valid.to(device) if self.masked else None
-        return Medium(self.pore.to(device), self.spacing, valid, self.periodic, self.normal)
+        return dataclasses.replace(self, pore=self.pore.to(device), valid=valid)
 
     def section(self, axis: int, index: int) -> "Medium":
         """The slice of a volume at ``index`` along ``axis``, as a section that knows its normal."""
@@ -119,7 +134,8 @@ class Medium(Record):
             raise InputError(f"index {index} lies outside axis {axis}, which has {self.shape[axis]} slices")
         spacing = self.spacing and self.spacing[:axis] + self.spacing[axis + 1 :]
         valid = self.valid.select(axis, index) if self.masked else None
-        return Medium(self.pore.select(axis, index), spacing, valid, self.periodic, axis)
+        micro = None if self.micro is None else self.micro.select(axis, index)
+        return Medium(self.pore.select(axis, index), spacing, valid, self.periodic, axis, micro, self.segmentation)
 
     def _summary(self) -> dict[str, str]:
         total = self.pore.detach().sum() if self.soft else self.pore.count_nonzero()
@@ -129,6 +145,7 @@ class Medium(Record):
         return {
             "shape": "×".join(map(str, self.shape)),
             "porosity": f"{float(total) / sample:.4g}",
+            **({} if self.micro is None else {"microporous": f"{micro_fraction(self):.4g}"}),
             "spacing": " × ".join(map(format_length, lengths)) if self.spacing else "none (voxel units)",
             **{name: "True" for name, flag in flags.items() if flag},
             **({} if self.normal is None else {"normal": str(self.normal)}),
@@ -148,6 +165,11 @@ def sample_voxels(medium: Medium) -> int:
     return int(medium.valid.count_nonzero()) if medium.masked else medium.pore.numel()
 
 
+def micro_fraction(medium: Medium) -> float:
+    """The part of the sample that is microporous phase."""
+    return 0.0 if medium.micro is None else int(medium.micro.count_nonzero()) / sample_voxels(medium)
+
+
 def hard_pore(medium: Medium) -> np.ndarray:
     """The pore space as a contiguous NumPy mask for discrete geometry; a soft medium is cut at one half."""
     pore = medium.pore.detach() > 0.5 if medium.soft else medium.pore
@@ -160,6 +182,18 @@ def cubic_step(medium: Medium, function: str) -> float:
         sides = " × ".join(map(format_length, medium.steps))
         raise InputError(f"{function} needs voxels with equal sides, not {sides}: use tp.resample first")
     return medium.steps[0]
+
+
+def _micro(micro: Any, pore: torch.Tensor, valid: torch.Tensor) -> torch.Tensor:
+    """Checked ``micro``, within the sample. In a soft medium it says what the rest of a partly open cell is."""
+    mask = as_tensor(micro).to(pore.device)
+    if mask.shape != pore.shape:
+        raise InputError(f"micro has shape {tuple(mask.shape)} but pore has {tuple(pore.shape)}")
+    if mask.dtype != torch.bool and has_values(mask) and not ((mask == 0) | (mask == 1)).all():
+        raise InputError("micro must be bool, or hold only 0 and 1: say which value is microporous, as in array == 2")
+    if pore.is_floating_point():
+        return mask.bool() & valid
+    return (mask.bool() > pore).logical_and_(valid)
 
 
 def _phases(pore: torch.Tensor, valid: Any) -> tuple[torch.Tensor, torch.Tensor]:
