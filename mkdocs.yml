@@ -1,0 +1,85 @@
+site_name: torchpore
+site_description: From a thin section to a 3-D pore space, its permeability and formation factor
+use_directory_urls: false  # so that the built pages open from a folder
+hooks: [docs/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # Subclasses describe the parameters of the constructor that they inherit.
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            line_length: 88
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_"]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - index.md
+  - Tasks:
+      - predict.md
+      - plug.md
+      - files.md
+      - serial-sections.md
+      - ensembles.md
+      - pictures.md
+  - Methods:
+      - Describe a pore space:
+          - statistics.md
+          - pore-sizes.md
+          - fractals.md
+      - Generate one:
+          - grain-model.md
+          - gaussian-model.md
+          - random-fields.md
+          - packings.md
+          - fractures.md
+      - Solve transport:
+          - transport.md
+          - dispersion.md
+      - Pore networks:
+          - networks.md
+          - skeleton.md
+          - moran.md
+  - Validation:
+      - accuracy.md
+      - transport-validation.md
+      - benchmarks.md
+      - Published studies:
+          - paper-berea-thesis.md
+          - paper-vosges.md
+          - paper-fractal-surface.md
+          - paper-el-berrocal.md
+  - Reference:
+      - command-line.md
+      - api.md
+      - formats.md
+      - architecture.md
