@@ -3,9 +3,10 @@ import csv
 import numpy as np
 import pytest
 
+import torchpore as tp
 from torchpore.core.errors import InputError
 from torchpore.io.spreadsheets import write_csv
-from torchpore.io.tables import read_table
+from torchpore.io.tables import opened_table
 from torchpore.io.text import read_text
 
 CLEAN = "lag (µm),R\n0,1.0\n13,0.6845\n1300,-0.0026\n"
@@ -14,7 +15,6 @@ FORMS = {
     "clean": CLEAN.encode(),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-le"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "decimal commas": SEMICOLONS.replace(".", ",").encode(),
@@ -34,7 +34,8 @@ FORMS = {
 def table(folder, content):
     path = folder / "table.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(path)
+    with opened_table(path) as read:
+        return read
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -92,3 +93,20 @@ def test_written_text_cannot_become_a_formula(tmp_path):
             ["'+name"],
             ["'=1+1", "' @x", "a;'=b", "'-2+3", "-2.5", "-2.5", "", "0.5", 'µ,"x"'],
         ]
+
+
+@pytest.mark.parametrize("encoding", ["shift-jis", "gbk", "utf-16-le", "cp1253"])
+def test_another_encoding_is_asked_for_and_then_read(tmp_path, encoding):
+    (path := tmp_path / "a.csv").write_bytes("lag (μm),R\n0,1\n13,0.5\n".encode(encoding))
+    with pytest.raises(InputError, match=r"encoding= \(--encoding\)"):
+        tp.read_correlation(path)
+    assert tp.read_correlation(path, encoding=encoding).lags.tolist() == [0, 13e-6]
+    for wrong in ("utf-32", "klingon"):
+        with pytest.raises(InputError, match=f"encoding='{wrong}'"):
+            tp.read_correlation(path, encoding=wrong)
+
+
+def test_no_statistical_guess_has_a_say(tmp_path, monkeypatch):
+    monkeypatch.setattr("bs4.dammit._chardet_dammit", lambda data: "big5")
+    (path := tmp_path / "a.txt").write_bytes(b"\xb5m \x81@")  # Windows-1252 has no 0x81
+    assert read_text(path).startswith("µm")

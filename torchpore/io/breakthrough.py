@@ -7,7 +7,7 @@ import numpy as np
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike
-from torchpore.io.tables import plain_name, read_table
+from torchpore.io.tables import Table, opened_table, plain_name
 from torchpore.transport.breakthrough import Breakthrough
 
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600}
@@ -16,7 +16,9 @@ _VOLUMES = ("pv", "pore volumes", "pore volume", "pvi", "pv injected", "pore vol
 _RELATIVE = ("c/c0", "c/co", "c/c₀", "relative concentration", "normalised concentration", "normalized concentration")
 
 
-def read_breakthrough(path: PathLike, *, column: int | str | None = None, unit: str | None = None) -> Breakthrough:
+def read_breakthrough(
+    path: PathLike, *, column: int | str | None = None, unit: str | None = None, encoding: str | None = None
+) -> Breakthrough:
     """Read a table of time, or of pore volumes injected, and concentration.
 
     Parameters
@@ -27,6 +29,8 @@ def read_breakthrough(path: PathLike, *, column: int | str | None = None, unit: 
         The concentration's heading or position. By default ``C/C0``, ``concentration``, or the only other column.
     unit : {"s", "min", "h", "d", "pore volumes"}, optional
         That of the time, where its heading gives none.
+    encoding : str, optional
+        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
 
     Examples
     --------
@@ -36,7 +40,11 @@ def read_breakthrough(path: PathLike, *, column: int | str | None = None, unit: 
     ...     tp.read_breakthrough(f"{folder}/core.csv").time.tolist()
     [60.0, 120.0]
     """
-    table = read_table(path)
+    with opened_table(path, encoding) as table:
+        return _breakthrough(table, column, unit)
+
+
+def _breakthrough(table: Table, column: int | str | None, unit: str | None) -> Breakthrough:
     numeric = table.numeric_columns()
     in_volumes = unit is not None and check_choice(unit, [*_SECONDS, *_VOLUMES[:2]], name="unit") in _VOLUMES
     clocks = [table.find("time", "t", "elapsed time", *_SECONDS), table.find(*_VOLUMES)]

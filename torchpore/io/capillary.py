@@ -6,7 +6,7 @@ import numpy as np
 
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike
-from torchpore.io.tables import Table, read_table
+from torchpore.io.tables import Table, opened_table
 from torchpore.morphology.capillary import MERCURY_ANGLE, MERCURY_TENSION, PASCALS, CapillaryCurve, pascals_per
 
 _PRESSURE = r"press|^p_?c?(\b|_)"
@@ -30,6 +30,7 @@ def read_capillary_curve(
     pore_volume: float | None = None,
     tension: float = MERCURY_TENSION,
     contact_angle: float = MERCURY_ANGLE,
+    encoding: str | None = None,
 ) -> CapillaryCurve:
     """Read a drainage curve from a text table.
 
@@ -47,6 +48,8 @@ def read_capillary_curve(
         The value of the saturation column in a full sample. For volumes it defaults to the largest.
     tension, contact_angle : float
         Those of the measurement, in N/m and degrees; by default mercury's.
+    encoding : str, optional
+        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
 
     Examples
     --------
@@ -57,9 +60,9 @@ def read_capillary_curve(
     ...     tp.read_capillary_curve(path)
     CapillaryCurve(points=4, critical_pressure=60 kPa, final_saturation=0.9)
     """
-    table = read_table(path)
-    first, second = _columns(table, pressure, saturation)
-    pascals = table.numbers(first, allow_missing=True) * _pressure_unit(table, first, unit)
+    with opened_table(path, encoding) as table:
+        first, second = _columns(table, pressure, saturation)
+        pascals = table.numbers(first, allow_missing=True) * _pressure_unit(table, first, unit)
     values = table.numbers(second, allow_missing=True)
     known = ~np.isnan(pascals + values)
     pascals, values = pascals[known], values[known]

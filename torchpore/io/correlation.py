@@ -7,14 +7,19 @@ from torchpore.core.errors import InputError
 from torchpore.core.units import metres_per
 from torchpore.io.atomic import PathLike
 from torchpore.io.image import in_metres
-from torchpore.io.tables import Table, plain_name, read_table
+from torchpore.io.tables import Table, opened_table, plain_name
 
 _LAG_NAMES = ("lag", "lags", "distance", "separation", "length")
 _GRID_UNITS = ("voxel", "voxels", "pixel", "pixels", "px")
 
 
 def read_correlation(
-    path: PathLike, *, column: str | int | None = None, porosity: float | None = None, unit: str | None = None
+    path: PathLike,
+    *,
+    column: str | int | None = None,
+    porosity: float | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
 ) -> Correlation:
     """Read the autocorrelation R_Z of a pore space from a text table.
 
@@ -30,6 +35,8 @@ def read_correlation(
         porosity) is recognised and turned into R_Z.
     unit : str, optional
         The unit of the lags, such as ``"um"`` or ``"voxel"``; by default the one in the heading, as in ``lag (µm)``.
+    encoding : str, optional
+        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
 
     Examples
     --------
@@ -39,8 +46,12 @@ def read_correlation(
     ...     tp.read_correlation(path, porosity=0.2)
     Correlation(lags=(0, 0.001, 0.002), values=(1, 0.5, 0.25), porosity=0.2, unit='m')
     """
-    table = read_table(path)
-    lag = _lag_column(table)
+    with opened_table(path, encoding) as table:
+        return _correlation(table, column, porosity, unit)
+
+
+def _correlation(table: Table, column: str | int | None, porosity: float | None, unit: str | None) -> Correlation:
+    path, lag = table.path, _lag_column(table)
     others = [position for position in table.numeric_columns() if position != lag]
     if column is None and len(others) != 1:
         names = ", ".join(table.names[position] or str(position) for position in others)

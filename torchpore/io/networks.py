@@ -12,13 +12,15 @@ from torchpore.io.vtk import write_vtp
 from torchpore.networks.convert import pore_columns, throat_columns
 
 
-def read_network(path: PathLike) -> Network:
+def read_network(path: PathLike, *, encoding: str | None = None) -> Network:
     """Read a network in the Statoil format, which pnextract and the Imperial College codes write.
 
     Parameters
     ----------
     path : path
         Any of ``NAME_node1.dat``, ``NAME_node2.dat``, ``NAME_link1.dat`` and ``NAME_link2.dat``, or just ``NAME``.
+    encoding : str, optional
+        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
 
     Returns
     -------
@@ -34,7 +36,7 @@ def read_network(path: PathLike) -> Network:
     """
     if Path(path).expanduser().is_file() and Path(path).suffix.lower() != ".dat":
         raise InputError(f"{path} is not a Statoil file such as NAME_node1.dat; tp.load reads what tp.save wrote")
-    return read_statoil(path)
+    return read_statoil(path, encoding)
 
 
 def write_network(

@@ -12,7 +12,7 @@ from torchpore.core.units import Length, metres_per, parse_spacing
 from torchpore.geometry.packing import Packing
 from torchpore.io.atomic import PathLike, atomic_path, check_writable, write_text
 from torchpore.io.spreadsheets import csv_text
-from torchpore.io.tables import read_table
+from torchpore.io.tables import Table, opened_table
 from torchpore.io.text import existing_file, read_text
 
 _NUMBER = r"\d+\.?\d*(?:[eE][-+]?\d+)?"
@@ -24,6 +24,7 @@ def read_packing(
     box: Length | Sequence[Length] | None = None,
     periodic: bool | None = None,
     unit: str | None = None,
+    encoding: str | None = None,
 ) -> Packing:
     """Read spheres from an ``.xyzd`` file or a table with columns x, y, z and diameter (or radius).
 
@@ -38,10 +39,16 @@ def read_packing(
         By default what the file says; an ``.xyzd`` with a box is periodic.
     unit : str, optional
         Such as ``"mm"``, for a file that states none. Without any, lengths are in voxel units.
+    encoding : str, optional
+        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
     """
     file = existing_file(path)
     binary = file.suffix.lower() == ".xyzd"
-    spheres, notes, stated_unit = _read_xyzd(file) if binary else _read_columns(file)
+    if binary:
+        spheres, notes, stated_unit = _read_xyzd(file, encoding)
+    else:
+        with opened_table(file, encoding) as table:
+            spheres, notes, stated_unit = _read_columns(table, file)
     if not (len(spheres) and np.isfinite(spheres).all() and (spheres[:, 3] > 0).all()):
         raise InputError(f"{file} must hold spheres with finite centres and positive diameters")
     unit = unit or stated_unit
@@ -82,11 +89,11 @@ def write_packing(packing: Packing, path: PathLike, *, overwrite: bool = False) 
     return file
 
 
-def _read_xyzd(file: Path) -> tuple[np.ndarray, str, str]:
+def _read_xyzd(file: Path, encoding: str | None) -> tuple[np.ndarray, str, str]:
     if (size := file.stat().st_size) % 32:
         raise InputError(f"{file} holds {size} bytes, which is not a whole number of 32-byte spheres")
     spheres = np.fromfile(file, "<f8").reshape(-1, 4)
-    notes = read_text(file.with_suffix(".nfo")) if file.with_suffix(".nfo").exists() else ""
+    notes = read_text(file.with_suffix(".nfo"), encoding) if file.with_suffix(".nfo").exists() else ""
     # Baranau's generator stores the diameters that it aimed at, and the porosity that it reached beside them.
     aimed, reached = (re.search(rf"{kind} Porosity:\s*({_NUMBER})", notes) for kind in ("Theoretical", "Final"))
     if aimed and reached:
@@ -94,8 +101,7 @@ def _read_xyzd(file: Path) -> tuple[np.ndarray, str, str]:
     return spheres, notes, "m" if re.search(r"Unit: m\b", notes) else ""
 
 
-def _read_columns(file: Path) -> tuple[np.ndarray, str, str]:
-    table = read_table(file)
+def _read_columns(table: Table, file: Path) -> tuple[np.ndarray, str, str]:
     radius = table.find("radius", "r") if table.find("diameter", "d") is None else None
     named = [table.find("x"), table.find("y"), table.find("z"), table.find("diameter", "d", "radius", "r")]
     columns = [column for column in named if column is not None] if any(table.names) else table.numeric_columns()

@@ -27,12 +27,12 @@ def statoil_files(path: PathLike) -> list[Path]:
     return [Path(f"{prefix}_{part}.dat") for part in _PARTS]
 
 
-def read_statoil(path: PathLike) -> Network:
+def read_statoil(path: PathLike, encoding: str | None = None) -> Network:
     """The file's pores in their order, then a boundary pore for each throat to a reservoir. Clay is left out."""
     node1, node2, link1, link2 = statoil_files(path)
-    (n, *size), nodes = _table(node1, 4, head=4)
-    (m,), links = _table(link1, 6, head=1)
-    bodies, conduits = _table(node2, 4)[1], _table(link2, 7)[1]
+    (n, *size), nodes = _table(node1, encoding, 4, head=4)
+    (m,), links = _table(link1, encoding, 6, head=1)
+    bodies, conduits = _table(node2, encoding, 4)[1], _table(link2, encoding, 7)[1]
     for file, table, count in ((node1, nodes, n), (node2, bodies, n), (link1, links, m), (link2, conduits, m)):
         if len(table) != count or (table[:, 0] != np.arange(1, len(table) + 1)).any():
             raise InputError(f"{file} must hold rows numbered 1 to {count:g}, and has {len(table)}: is it cut short?")
@@ -129,10 +129,10 @@ def write_statoil(network: Network, path: PathLike, *, overwrite: bool = False) 
     return files[0]
 
 
-def _table(file: Path, columns: int, *, head: int = 0) -> tuple[list[float], np.ndarray]:
+def _table(file: Path, encoding: str | None, columns: int, *, head: int = 0) -> tuple[list[float], np.ndarray]:
     """The ``head`` numbers of the first line, if any, and the first ``columns`` of each other line."""
     rows: list[list[float]] = []
-    for number, line in enumerate(read_text(file).upper().replace("D", "E").splitlines(), 1):
+    for number, line in enumerate(read_text(file, encoding).upper().replace("D", "E").splitlines(), 1):
         if words := line.split():
             width = head if head and not rows else columns
             try:

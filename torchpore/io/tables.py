@@ -7,6 +7,8 @@ import re
 import statistics
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +17,7 @@ import numpy as np
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike
 from torchpore.io.numbers import decimal_marks, is_missing, is_number, parse_number
-from torchpore.io.text import read_text
+from torchpore.io.text import opened_text
 
 _UNITS = re.compile(
     r"[knumc]?m|microns?|px|pixels?|voxels?|[kmg]?pa|psi[ag]?|m?bar|atm|m?s|sec|min|h|hr|m?l|cc|pv|md|deg|%|-", re.I
@@ -104,13 +106,19 @@ class Table:
             raise InputError(f"{self.path}, line {line}, column {self.names[position] or position}: {error}") from None
 
 
-def read_table(path: PathLike) -> Table:
+@contextmanager
+def opened_table(path: PathLike, encoding: str | None = None) -> Iterator[Table]:
     """Read a table of numbers, with or without headings, whatever its encoding, separator and decimal mark.
 
     Titles, comments, empty rows and notes below the data are set aside. Cells are converted only on request,
     so a column of remarks does no harm.
     """
-    file, text = Path(path), read_text(path)
+    with opened_text(path, encoding) as text:
+        yield parse_table(text, Path(path))
+
+
+def parse_table(text: str, file: Path) -> Table:
+    """The table in a file's text."""
     lines = [(n, line) for n, line in enumerate(_plain_text(text).split("\n"), 1) if line.strip()]
     stated = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.I) if lines else None
     lines = [(n, line) for n, line in lines[bool(stated) :] if not line.startswith("```")]

@@ -1,20 +1,19 @@
 """Text files as people save them."""
 
-import codecs
 import difflib
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+from bs4.dammit import UnicodeDammit
 
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import PathLike
 
 MAX_TEXT_BYTES = 2**30
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Latin-1 accepts any bytes, so the statistical guess that would come next, and reads "µm" as Chinese, is never asked.
+_ENCODINGS = ["utf-8", "windows-1252", "latin-1"]
 
 
 def existing_file(path: PathLike) -> Path:
@@ -29,28 +28,34 @@ def existing_file(path: PathLike) -> Path:
     return file
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text with ``\\n`` line ends, whether it is UTF-8, UTF-16, UTF-32 or Windows-1252, with a BOM or not."""
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """A file's text with ``\\n`` line ends. Without an encoding it is UTF-8, Windows-1252 or what its BOM says."""
+    with opened_text(path, encoding) as text:
+        return text
+
+
+@contextmanager
+def opened_text(path: PathLike, encoding: str | None = None) -> Iterator[str]:
+    """`read_text` for a block that parses it: the block's errors say so if the encoding may be their cause."""
     file = existing_file(path)
     if (size := file.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(f"{file} holds {size / 1e9:.1f} GB, and text files are read up to 1 GB: is it a volume?")
     try:
         data = file.read_bytes()
+        found = UnicodeDammit(data.decode(encoding) if encoding else data or "", user_encodings=_ENCODINGS)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"cannot read {file} with encoding={encoding!r} (--encoding): {error}") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{file} is a spreadsheet workbook or an archive, not text: save the sheet as CSV")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > 0.3 * len(data[:2000]):
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{file} is damaged or is not text: save it again as UTF-8") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    text = (found.unicode_markup or "").replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{file} is a binary file, not text")
-    return re.sub(r"\r+\n|\r", "\n", text)
+        raise InputError(f"{file} is a binary file, or text that needs encoding= (--encoding), such as utf-16-le")
+    try:
+        yield re.sub(r"\r+\n|\r", "\n", text)
+    except InputError as error:
+        if found.original_encoding not in _ENCODINGS[1:]:
+            raise
+        advice = "if it is Shift-JIS, GBK or another, give encoding= (--encoding)"
+        raise InputError(f"{str(error).rstrip('.')}. The file was read as Windows-1252: {advice}") from None

@@ -8,7 +8,7 @@ import numpy as np
 
 from torchpore.core.errors import InputError
 from torchpore.io.numbers import is_missing
-from torchpore.io.tables import Table, plain_name, read_table, split_unit
+from torchpore.io.tables import Table, opened_table, plain_name, split_unit
 
 _X = "x|easting|east|longitude|long|lon|lng"
 _Y = "y|northing|north|latitude|lat"
@@ -29,9 +29,9 @@ def well_known_lines(text: str, path: Path) -> list[np.ndarray]:
     return lines
 
 
-def table_lines(path: Path) -> tuple[list[np.ndarray], str]:
+def table_lines(table: Table) -> tuple[list[np.ndarray], str]:
     """The polylines of a table, and the unit of its coordinates: ``"deg"``, a length's symbol or ``""``."""
-    table = _without_totals(read_table(path))
+    path, table = table.path, _without_totals(table)
     east, north = _columns(table, _X), _columns(table, _Y)
     if east and east.keys() == north.keys():
         columns = [column for key in sorted(east) for column in (east[key], north[key])]
@@ -53,9 +53,13 @@ def table_lines(path: Path) -> tuple[list[np.ndarray], str]:
     return _by_row(table), ""
 
 
-def table_points(path: Path) -> tuple[np.ndarray, str]:
+def table_points(path: Path, encoding: str | None = None) -> tuple[np.ndarray, str]:
     """The (n, 2) or (n, 3) points of a table with a row for each, and the unit in its headings."""
-    table = _without_totals(read_table(path))
+    with opened_table(path, encoding) as table:
+        return _points(_without_totals(table), path)
+
+
+def _points(table: Table, path: Path) -> tuple[np.ndarray, str]:
     east, north = _columns(table, _X).get(-1), _columns(table, _Y).get(-1)
     if east is None or north is None:
         columns = table.numeric_columns()

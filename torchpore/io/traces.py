@@ -17,7 +17,8 @@ from torchpore.geometry.traces import MAP_UNIT, Traces
 from torchpore.geometry.windows import as_coordinates
 from torchpore.io.atomic import PathLike
 from torchpore.io.map_coordinates import LONGITUDE_LATITUDE, to_metres
-from torchpore.io.text import existing_file, read_text
+from torchpore.io.tables import parse_table
+from torchpore.io.text import existing_file, opened_text
 from torchpore.io.trace_tables import table_lines, well_known_lines
 
 _OTHER_FORMATS = (".shp", ".gpkg", ".kml", ".kmz", ".dxf", ".svg", ".gml")
@@ -25,7 +26,13 @@ _FEET = {"ft": 0.3048, "feet": 0.3048}
 
 
 def read_traces(
-    path: PathLike, *, spacing: Length | None = None, crs: str | None = None, window: Any = None, join: bool = False
+    path: PathLike,
+    *,
+    spacing: Length | None = None,
+    crs: str | None = None,
+    window: Any = None,
+    join: bool = False,
+    encoding: str | None = None,
 ) -> Traces:
     """Read a map of fracture traces. The format is told from the content, and heights are dropped.
 
@@ -44,6 +51,8 @@ def read_traces(
         The mapped region in the file's coordinates, as for `Traces`.
     join : bool
         Chain the lines that continue each other tip to tip, for maps that store a fracture as many pieces.
+    encoding : str, optional
+        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
 
     Examples
     --------
@@ -59,12 +68,13 @@ def read_traces(
         raise InputError(
             f"{file.suffix} maps are not read: export the layer as GeoJSON (ogr2ogr map.geojson {file.name})"
         )
-    text, unit, named, geojson = read_text(file), "", None, False
-    if re.match(r"[\s\x1e\[]*\{", text) or file.suffix.lower().endswith("json"):
-        lines, named, unit, stored = _geojson(text, file)
-        window, geojson = stored if window is None else window, True
-    elif not (lines := well_known_lines(text, file)):
-        lines, unit = table_lines(file)
+    unit, named, geojson = "", None, False
+    with opened_text(file, encoding) as text:
+        if re.match(r"[\s\x1e\[]*\{", text) or file.suffix.lower().endswith("json"):
+            lines, named, unit, stored = _geojson(text, file)
+            window, geojson = stored if window is None else window, True
+        elif not (lines := well_known_lines(text, file)):
+            lines, unit = table_lines(parse_table(text, file))
     lines = _with_length(lines, file)
     points, offsets = np.concatenate(lines), np.cumsum([0, *map(len, lines)])
     corners = np.empty((0, 2)) if window is None else Traces([], window=window).window.numpy()
