@@ -11,9 +11,9 @@ import torch
 
 import torchpore as tp
 from experiments.common import DATA, load_rock
-from torchpore.workflows.evidence import Evidence
-from torchpore.workflows.fit_grains import GrainProblem, fit_grains
-from torchpore.workflows.realisations import Box, choose_box, draw, solve
+from torchpore.inference.evidence import Evidence
+from torchpore.inference.families.grain import GrainProblem, fit_grains
+from torchpore.inference.realisations import Box, choose_box, draw, solve
 
 Run = dict[str, Any]
 _KNOWN = {

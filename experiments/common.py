@@ -10,7 +10,7 @@ import numpy as np
 
 import torchpore as tp
 from torchpore.io.atomic import write_text
-from torchpore.workflows.yaml_file import read_yaml
+from torchpore.jobs.yaml_file import read_yaml
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("TORCHPORE_DATA", ROOT.parent / "shared" / "data"))

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 import torchpore as tp
 from experiments.common import ROOT, load_config, write_table
 from torchpore.core.units import parse_length
+from torchpore.inference.families.gaussian import fit_gaussian
 from torchpore.io.berea_tables import BEREA_SECTIONS
-from torchpore.workflows.fit_gaussian import fit_gaussian
 
 GENERATORS: dict[str, dict[str, Any]] = {
     "FFT, periodic": {},

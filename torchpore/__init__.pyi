@@ -47,6 +47,8 @@ from .imaging.align import Alignment as Alignment
 from .imaging.align import align_sections as align_sections
 from .imaging.resample import resample as resample
 from .imaging.segment import segment as segment
+from .inference.evidence import DescriptorMatch as DescriptorMatch
+from .inference.fit import fit as fit
 from .io.berea_tables import berea_correlation as berea_correlation
 from .io.breakthrough import read_breakthrough as read_breakthrough
 from .io.capillary import read_capillary_curve as read_capillary_curve
@@ -62,6 +64,11 @@ from .io.storage import load as load
 from .io.storage import save as save
 from .io.traces import read_traces as read_traces
 from .io.write import write as write
+from .jobs.ensemble.run import Ensemble as Ensemble
+from .jobs.ensemble.run import run as run
+from .jobs.example import ExampleSection as ExampleSection
+from .jobs.example import example_section as example_section
+from .jobs.example import write_example as write_example
 from .models.base import Model as Model
 from .models.fracture_fit import FractureFit as FractureFit
 from .models.fracture_fit import fit_fractures as fit_fractures
@@ -81,6 +88,10 @@ from .networks.convert import to_networkx as to_networkx
 from .networks.convert import to_openpnm as to_openpnm
 from .networks.extract import extract_network as extract_network
 from .plots.dispatch import plot as plot
+from .prediction.predict import predict as predict
+from .prediction.records import Estimate as Estimate
+from .prediction.records import Prediction as Prediction
+from .report.page import write_report as write_report
 from .statistics.box_counting import box_dimension as box_dimension
 from .statistics.box_counting import information_dimension as information_dimension
 from .statistics.correlation import CorrelationMap as CorrelationMap
@@ -136,17 +147,6 @@ from .transport.properties import formation_factor as formation_factor
 from .transport.properties import permeability as permeability
 from .transport.tensors import conductivity_tensor as conductivity_tensor
 from .transport.tensors import permeability_tensor as permeability_tensor
-from .workflows.ensemble.run import Ensemble as Ensemble
-from .workflows.ensemble.run import run as run
-from .workflows.example import ExampleSection as ExampleSection
-from .workflows.example import example_section as example_section
-from .workflows.example import write_example as write_example
-from .workflows.fit import fit as fit
-from .workflows.predict import predict as predict
-from .workflows.prediction import DescriptorMatch as DescriptorMatch
-from .workflows.prediction import Estimate as Estimate
-from .workflows.prediction import Prediction as Prediction
-from .workflows.report import write_report as write_report
 
 __version__: str
 __all__: list[str]

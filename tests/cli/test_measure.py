@@ -7,7 +7,7 @@ from PIL import Image
 from scipy import ndimage, special
 
 import torchpore as tp
-from torchpore.workflows.measurements.registry import MEASUREMENTS
+from torchpore.measurements.registry import MEASUREMENTS
 
 RAW = ("--pore", "0", "--shape")
 
@@ -155,6 +155,6 @@ def test_an_interrupted_report_leaves_the_folder_as_it_was(cli, rock, monkeypatc
         Path("out").mkdir()
         Path("out/result.json").write_text("old")
     before = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
-    monkeypatch.setattr("torchpore.workflows.report.write_report", interrupt)
+    monkeypatch.setattr("torchpore.report.page.write_report", interrupt)
     assert cli("measure", *words, "--only", "porosity", "--out", "out", "--overwrite").status == 130
     assert {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")} == before

@@ -9,8 +9,8 @@ from PIL import Image
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.workflows.settings import EXAMPLES
-from torchpore.workflows.sources import read_sections
+from torchpore.jobs.settings import EXAMPLES
+from torchpore.jobs.sources import read_sections
 
 SMALL = ("--model", "gaussian", "--shape", "24", "--realisations", "2")
 
@@ -60,7 +60,7 @@ def test_reading_warnings_name_their_file_and_no_spacing_gives_voxel_units(cli, 
             warnings.warn("it is dim", tp.TorchporeWarning, stacklevel=1)
         return tp.read(path, **options)
 
-    monkeypatch.setattr("torchpore.workflows.sources.read", doubtful)
+    monkeypatch.setattr("torchpore.jobs.sources.read", doubtful)
     save("rock/s10.png", section(1)), save("rock/s2.png", section(2, (90, 100)))
     result = cli("predict", "rock", "--pore", "black", *SMALL, "--method", "watershed", "--json").json
     assert [Path(item["name"]).name for item in result["inputs"]] == ["s2.png", "s10.png"]
@@ -108,7 +108,7 @@ def test_plug_measurements_reach_predict_in_si(cli, monkeypatch):
         seen.update(options, count=len(source))
         raise tp.InputError("enough")
 
-    monkeypatch.setattr("torchpore.workflows.predict.predict", stop)
+    monkeypatch.setattr("torchpore.prediction.predict.predict", stop)
     save("a1.png", section(0)), save("a2.png", section(1))
     cli(
         "predict",

@@ -13,10 +13,10 @@ import yaml
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.workflows import experiment
-from torchpore.workflows.ensemble.config import resolve
-from torchpore.workflows.ensemble.plan import members_of
-from torchpore.workflows.yaml_file import read_yaml
+from torchpore.jobs import experiment
+from torchpore.jobs.ensemble.config import resolve
+from torchpore.jobs.ensemble.plan import members_of
+from torchpore.jobs.yaml_file import read_yaml
 
 ROOT = Path(__file__).parents[2]
 CONFIG = """

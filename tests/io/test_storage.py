@@ -13,8 +13,9 @@ import torch
 
 import torchpore as tp
 from torchpore.core.record import Record
+from torchpore.inference.evidence import DescriptorMatch
 from torchpore.io import storage
-from torchpore.workflows.prediction import DescriptorMatch, Estimate, Prediction
+from torchpore.prediction.records import Estimate, Prediction
 
 SAVED = Path(__file__).parent / "saved"
 FIELD = np.random.default_rng(0).random((4, 5, 6))

@@ -6,9 +6,9 @@ import pytest
 import torch
 
 import torchpore as tp
+from torchpore.inference.families.gaussian import fit_gaussian
 from torchpore.io.berea_tables import BEREA_SECTIONS
 from torchpore.statistics.anisotropy import axis_stretch
-from torchpore.workflows.fit_gaussian import fit_gaussian
 
 
 def fit(target, **options):

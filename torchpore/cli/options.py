@@ -4,10 +4,10 @@ import argparse
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from torchpore.core import values
 from torchpore.core.errors import InputError
-from torchpore.workflows import values
-from torchpore.workflows.measurements.registry import GROUPS, MEASUREMENTS
-from torchpore.workflows.settings import READING, SETTINGS, read_arguments
+from torchpore.jobs.settings import READING, SETTINGS, read_arguments
+from torchpore.measurements.registry import GROUPS, MEASUREMENTS
 
 
 def argument_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -27,7 +27,7 @@ count = argument_type(values.count)
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> argparse._ArgumentGroup:
-    """A group with a flag for each of these ``workflows.settings``."""
+    """A group with a flag for each of these ``jobs.settings``."""
     group = parser.add_argument_group(title)
     for name in names:
         setting = SETTINGS[name]

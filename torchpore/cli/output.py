@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Mapping
 from typing import Any
 
-from torchpore.workflows.results import to_json
+from torchpore.report.results import to_json
 
 
 def emit(args: argparse.Namespace, result: Mapping[str, Any], lines: Mapping[str, object]) -> None:

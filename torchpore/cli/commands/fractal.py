@@ -12,7 +12,7 @@ from torchpore.cli.output import emit
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.units import format_length, metres_per
 from torchpore.io.atomic import atomic_path, check_writable, write_text
-from torchpore.workflows.results import to_json
+from torchpore.report.results import to_json
 
 HELP = "fractal dimensions and lacunarity of an image, a volume, points or a trace map"
 EXAMPLES = """examples:

@@ -9,7 +9,7 @@ from torchpore.cli import maps, options
 from torchpore.cli.output import emit
 from torchpore.core.errors import InputError
 from torchpore.io.atomic import atomic_path, check_writable, write_text
-from torchpore.workflows.results import plain, to_json
+from torchpore.report.results import plain, to_json
 
 HELP = "describe a trace map and fit a 3-D fracture network to it, or draw a network from parameters"
 EXAMPLES = """examples:

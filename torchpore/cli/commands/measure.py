@@ -4,7 +4,7 @@ import argparse
 
 from torchpore.cli import options
 from torchpore.cli.output import emit
-from torchpore.workflows.settings import MEASURING, TASKS
+from torchpore.jobs.settings import MEASURING, TASKS
 
 HELP = "Measure the porosity, permeability, formation factor and more of a scan or an image."
 EXAMPLES = f"""{options.measurement_list()}
@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Measure, write the folder if one is named, and print."""
-    from torchpore.workflows.folder import REPORT, check_folder, write_folder
-    from torchpore.workflows.jobs import measure_files
+    from torchpore.jobs.folder import REPORT, check_folder, write_folder
+    from torchpore.jobs.tasks import measure_files
 
     if args.out:
         check_folder(args.out, "measure", overwrite=args.overwrite)

@@ -4,7 +4,7 @@ import argparse
 
 from torchpore.cli import options
 from torchpore.cli.output import emit
-from torchpore.workflows.settings import MEASURING, MODELLING, TASKS
+from torchpore.jobs.settings import MEASURING, MODELLING, TASKS
 
 HELP = "Predict a rock's permeability and formation factor from thin sections or a correlation table."
 EXAMPLES = f"""{options.measurement_list()}
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Predict, write the folder if one is named, and print."""
-    from torchpore.workflows.folder import REPORT, check_folder, write_folder
-    from torchpore.workflows.jobs import predict_files
+    from torchpore.jobs.folder import REPORT, check_folder, write_folder
+    from torchpore.jobs.tasks import predict_files
 
     if args.out:
         check_folder(args.out, "predict", overwrite=args.overwrite)

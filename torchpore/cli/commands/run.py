@@ -35,14 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the config. The status is 1 if any member failed."""
-    from torchpore.workflows.experiment import run_experiment
-    from torchpore.workflows.yaml_file import read_yaml
+    from torchpore.jobs.experiment import run_experiment
+    from torchpore.jobs.yaml_file import read_yaml
 
     flags = options.settings(args, ("out", "device", "devices", "seed"))
     if "experiment" in (config := read_yaml(args.config)):
         run_experiment(Path(args.config), config, flags)
         return 0
-    from torchpore.workflows.ensemble.run import run as run_ensemble
+    from torchpore.jobs.ensemble.run import run as run_ensemble
 
     seeds = [flags.pop("seed")] if "seed" in flags else None
     ensemble = run_ensemble(args.config, **flags, seeds=seeds, overwrite=args.overwrite)

@@ -1,0 +1,205 @@
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+import torchpore as tp
+from torchpore.core import values
+from torchpore.jobs.ensemble import launch, member
+from torchpore.jobs.ensemble.config import resolve
+from torchpore.jobs.ensemble.summary import mean_of
+from torchpore.jobs.yaml_file import read_yaml
+
+CONFIG = {"task": "measure", "samples": "scans", "only": "porosity", "out": "out"}
+
+
+@pytest.fixture(autouse=True)
+def scans(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("scans").mkdir()
+    for name, rows in (("a", 1), ("b", 2)):
+        np.save(f"scans/{name}.npy", np.broadcast_to(np.arange(4)[:, None] < rows, (4, 4)))
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    """The sample and seed of each member that is computed."""
+    calls, job = [], member._job
+    monkeypatch.setattr(member, "_job", lambda each, *rest: calls.append((each.sample, each.seed)) or job(each, *rest))
+    return calls
+
+
+def test_more_seeds_and_a_moved_study_reuse_finished_members(ran):
+    assert [row["porosity"] for row in tp.run(CONFIG).rows] == [0.25, 0.5]
+    shutil.move("scans", "moved")
+    assert tp.run(CONFIG | {"samples": "moved/*.npy", "seeds": 2}).resumed == 2
+    assert tp.run("out/config.yaml").resumed == 4
+    assert ran == [("a.npy", 0), ("b.npy", 0), ("a.npy", 1), ("b.npy", 1)]
+
+
+def test_a_changed_config_or_file_is_not_mixed_with_old_members(ran):
+    tp.run(CONFIG | {"spacing": "2um"})
+    with pytest.raises(tp.OutputExistsError, match=r"2 finished member.*spacing was"):
+        tp.run(CONFIG | {"spacing": "3um"})
+    assert Path("out/results.csv").exists()
+    assert tp.run(CONFIG | {"spacing": "0.002 mm"}).resumed == 2
+    np.save("scans/a.npy", np.ones((4, 4), bool))
+    with pytest.raises(tp.OutputExistsError, match="content of its files"):
+        tp.run(CONFIG | {"spacing": "2um"})
+    assert [row["porosity"] for row in tp.run(CONFIG | {"spacing": "2um"}, overwrite=True).rows] == [1, 0.5]
+    assert len(ran) == 3
+
+
+def test_new_voxels_beside_an_unchanged_header_count_as_a_change():
+    tp.write(np.eye(4, dtype=bool), "a.mhd")
+    tp.run(CONFIG | {"samples": "a.mhd"})
+    tp.write(~np.eye(4, dtype=bool), "a.mhd", overwrite=True)
+    with pytest.raises(tp.OutputExistsError, match="content of its files"):
+        tp.run(CONFIG | {"samples": "a.mhd"})
+
+
+def test_somebody_elses_table_is_not_replaced():
+    Path("out").mkdir()
+    Path("out/results.csv").write_text("mine")
+    with pytest.raises(tp.OutputExistsError, match=r"results\.csv"):
+        tp.run(CONFIG)
+
+
+def test_a_member_that_took_the_process_down_goes_last(ran, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(member, "_job", lambda *_: exit())
+        with pytest.raises(SystemExit):
+            tp.run(CONFIG)
+    tp.run(CONFIG)
+    assert ran == [("b.npy", 0), ("a.npy", 0)]
+
+
+def test_an_unforeseen_error_is_recorded_and_tried_again(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(member, "_job", lambda *_: 1 / 0)
+        with pytest.warns(tp.TorchporeWarning, match="2 of 2 members failed"):
+            assert tp.run(CONFIG).failed[0]["error"].startswith("ZeroDivisionError")
+    assert not tp.run(CONFIG).failed
+
+
+@pytest.mark.filterwarnings("ignore::torchpore.TorchporeWarning")
+def test_realisations_depend_on_their_seed_alone():
+    covariance = tp.Correlation(np.arange(16.0), np.exp(-np.arange(16) / 2), porosity=0.4, unit="voxel")
+    np.savetxt(
+        "table.csv", np.c_[covariance.lags, covariance.values], delimiter=",", header="lag (voxel),R", comments=""
+    )
+    config = {"task": "generate", "samples": "table.csv", "porosity": "40%", "shape": 40, "axis": 0}
+    threads = torch.get_num_threads()
+    first = tp.run(config, out="first", seeds=[3, 4, 5])
+    torch.set_num_threads(3)
+    try:
+        alone = tp.run(config, out="alone", seeds=[5])
+        assert torch.get_num_threads() == 3
+    finally:
+        torch.set_num_threads(threads)
+    assert alone.rows[0] == first.rows[2]
+    k = [row["permeability_voxel2"] for row in first.rows]
+    assert len(set(k)) == 3
+    [mean] = [row for row in first.summary if row["quantity"] == "permeability_voxel2"]
+    assert (mean["low"], mean["high"]) == pytest.approx(stats.ttest_1samp(k, 0).confidence_interval(0.9))
+    assert Path("first/porosity_permeability.png").exists()
+
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    log = EventAccumulator("first/tensorboard/1 table.csv").Reload()
+    assert [event.value for event in log.Scalars("permeability_voxel2/mean")] == pytest.approx(np.cumsum(k) / [1, 2, 3])
+    assert log.Scalars("permeability_voxel2/mean_high")[-1].value == pytest.approx(mean["high"])
+    assert (len(log.Images("slice")), len(log.Histograms("histograms/permeability_voxel2")) > 0) == (3, True)
+    assert log.PluginTagToContent("hparams")
+
+
+def test_formation_factors_are_averaged_as_conductivities():
+    assert mean_of("formation_factor", [10.0, math.inf]).mean == 20
+    assert mean_of("formation_factor_per_axis_0", [math.inf]).mean == math.inf
+
+
+def test_samples_are_named_grouped_and_given_their_own_settings():
+    shutil.copytree("scans", "others")
+    samples = ["scans", "others/a.npy", {"name": "rock", "path": "scans", "spacing": "1um"}]
+    rows = tp.run(CONFIG | {"samples": samples}).rows
+    assert [row["sample"] for row in rows] == ["scans/a.npy", "b.npy", "others/a.npy", "rock"]
+    assert (rows[3]["porosity"], rows[3]["shape_0"], rows[3]["spacing_m_0"], rows[0]["spacing_m_0"]) == (
+        0.375,
+        2,
+        1e-6,
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 3}, "did you mean 'seeds'"),
+        ({"sweep": {"treshold": [1]}}, "did you mean 'threshold'"),
+        ({"samples": [{"pth": "scans"}]}, "did you mean 'path'"),
+        ({"task": "mesure"}, "Did you mean 'measure'"),
+        ({"spacing": 2.6}, "spacing: .* unit"),
+        ({"threshold": [1, 2]}, "under 'sweep'"),
+        ({"porosity": 0.2}, "no meaning for the task"),
+        ({"axis": 0, "sweep": {"axis": [1]}}, "both set and swept"),
+        ({"seeds": [1, 1]}, "twice"),
+        ({"samples": "scans/*.png"}, "no file matches"),
+        ({"peclet": 1}, "option of dispersion"),
+        ({"device": "cuda:99"}, "not available"),
+    ],
+)
+def test_a_wrong_config_is_refused_before_anything_is_written(change, message):
+    with pytest.raises(tp.InputError, match=message):
+        tp.run(CONFIG | change)
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_config_saved_on_windows(encoding):
+    text = "Task: measure\r\nsamples:\r\n\t- .\\scans\\a.npy\r\n"
+    text += "spacing: 2.5 µm\r\ntolerance: 1e-4\r\ncrop: 0:3\r\nout: o\r\n"
+    Path("c.yaml").write_bytes(text.encode(encoding))
+    config = resolve(read_yaml("c.yaml"), Path())
+    assert config["samples"] == [{"name": "a.npy", "path": [str(Path("scans/a.npy").absolute())]}]
+    assert (config["tolerance"], config["crop"], values.length(config["spacing"])) == (1e-4, "0:3", 2.5e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seeds: 1\nseeds: 2", "line 2: 'seeds' is given twice"),
+        ('out: "C:\\new\\table"', "use single quotes"),
+        ("samples: *.png", "in quotes"),
+        ("task:measure", "space after the colon"),
+        ("task: !!python/name:os.getcwd", "line 1"),
+    ],
+)
+def test_broken_yaml_names_its_cause(text, message):
+    Path("c.yaml").write_text(text)
+    with pytest.raises(tp.InputError, match=message):
+        tp.run("c.yaml")
+
+
+def test_a_name_that_looks_like_a_number_is_kept():
+    Path("c.yaml").write_text("task: measure\nonly: porosity\nout: 01\nsamples:\n- {name: 1.10, path: scans}")
+    assert tp.run("c.yaml").rows[0]["sample"] == "1.10"
+    assert Path("01/results.csv").exists()
+
+
+def test_a_batch_script_is_one_process_until_it_calls_srun(monkeypatch):
+    for name, value in {"SLURM_NTASKS": "4", "SLURM_JOB_NAME": "study", "SLURM_NNODES": "2"}.items():
+        monkeypatch.setenv(name, value)
+    assert len(tp.run(CONFIG).rows) == 2
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    assert launch.launched_from_outside()
+
+
+def test_permeabilities_need_a_unit():
+    assert values.permeability("500 mD") / values.permeability("0.5darcy") == pytest.approx(1)
+    assert values.permeability("1µm²") == values.permeability("1e-12m2") == 1e-12
+    with pytest.raises(tp.InputError, match="500mD"):
+        values.permeability("500")

@@ -1,0 +1,135 @@
+"""Checking an ensemble's config and filling in its defaults."""
+
+import difflib
+import os
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from torchpore.core import values
+from torchpore.core.arguments import check_choice
+from torchpore.core.errors import InputError
+from torchpore.core.seeds import seed_value
+from torchpore.jobs.settings import SETTINGS, TASKS, as_list, names_file, parse_setting
+from torchpore.jobs.sources import list_samples
+
+KEYS = ("task", "samples", "sweep", "seeds", "out", "device", "devices", "threads")
+"""The keys that shape the ensemble. Every other key is a flag of the task's command."""
+
+
+def resolve(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A config with its defaults, its seeds and samples listed, and absolute paths. Relative ones start at ``folder``.
+
+    Resolving the result changes nothing.
+    """
+    given = _checked_keys(config, (*KEYS, *SETTINGS), "key")
+    for key, example in (("task", " | ".join(TASKS)), ("samples", "sections/"), ("out", "runs/first")):
+        if key not in given:
+            raise InputError(f"the config has no {key!r}: add a line such as '{key}: {example}'")
+    task = check_choice(str(given["task"]).lower(), TASKS, name="task")
+    sweep = {}
+    for name, options in _checked_keys(given.get("sweep", {}), tuple(SETTINGS), "key under 'sweep'").items():
+        if not isinstance(options, list) or not options:
+            raise InputError(f"sweep: {name} must be a list of the values to try, such as [a, b]")
+        sweep[name] = [_settings({name: option}, task, folder)[name] for option in options]
+    samples = [sample for entry in as_list(given["samples"]) for sample in _samples(entry, task, folder)]
+    if not samples:
+        raise InputError("the config's list of samples is empty")
+    if twice := [name for name in sweep if name in given or any(name in sample for sample in samples)]:
+        raise InputError(f"{twice[0]} is both set and swept: keep one of the two")
+    return {
+        "task": task,
+        "out": _path(given["out"], folder),
+        "device": str(given.get("device", "cpu")),
+        "devices": _count(given, "devices"),
+        "threads": _count(given, "threads"),
+        "seeds": _seeds(given.get("seeds", 1)),
+        **_settings(given, task, folder),
+        "sweep": sweep,
+        "samples": _named(samples),
+    }
+
+
+def _checked_keys(mapping: Any, allowed: tuple[str, ...], what: str) -> dict[str, Any]:
+    """The entries that have a value; ``max-iterations`` and ``Max_iterations`` are ``max_iterations``."""
+    if not isinstance(mapping, Mapping):
+        raise InputError(f"expected 'key: value' lines for each {what}, not {mapping!r}")
+    checked = {}
+    for written, value in mapping.items():
+        key = str(written).strip().lower().replace("-", "_")
+        if key not in allowed:
+            near = difflib.get_close_matches(key, allowed, n=1)
+            advice = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(allowed)}"
+            raise InputError(f"unknown {what} {str(written)!r}: {advice}")
+        if key in checked:
+            raise InputError(f"{key!r} is given twice")
+        checked[key] = value
+    return {key: value for key, value in checked.items() if value is not None}
+
+
+def _settings(given: Mapping[str, Any], task: str, folder: Path) -> dict[str, Any]:
+    """The settings among ``given``, checked but still as written."""
+    settings = {name: value for name, value in given.items() if name in SETTINGS}
+    for name, value in settings.items():
+        if name not in TASKS[task]:
+            raise InputError(f"{name} has no meaning for the task {task!r}: leave it out")
+        parse_setting(name, value)
+        if names_file(name, value):
+            settings[name] = _path(value, folder)
+    return settings
+
+
+def _samples(entry: Any, task: str, folder: Path) -> list[dict[str, Any]]:
+    """Without a name each file is a sample; with one, all the files make one sample."""
+    entry = entry if isinstance(entry, Mapping) else {"path": entry}
+    entry = _checked_keys(entry, ("name", "path", *SETTINGS), "key of a sample")
+    settings = _settings(entry, task, folder)
+    if ("example" in entry) == ("path" in entry):
+        raise InputError(f"a sample needs a 'path' (or an 'example' in its place), and this one has {list(entry)}")
+    if "example" in entry:
+        return [{"name": str(entry.get("name", f"example {entry['example']}")), **settings}]
+    paths = [_path(path, folder) for path in as_list(entry["path"])]
+    files = [str(file) for path in paths for file in list_samples(path)]
+    if "name" in entry:
+        return [{"name": str(entry["name"]), "path": paths, **settings}]
+    return [{"name": None, "path": [file], **settings} for file in files]
+
+
+def _named(samples: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A file gives its sample its name, with the folders above it where that name is not unique."""
+    unnamed = [(sample, Path(sample["path"][0])) for sample in samples if sample["name"] is None]
+    homonyms = defaultdict(list)
+    for _, path in unnamed:
+        homonyms[path.name].append(path.parent)
+    for sample, path in unnamed:
+        sample["name"] = path.relative_to(os.path.commonpath(homonyms[path.name])).as_posix()
+    name, times = Counter(sample["name"] for sample in samples).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"two samples are called {name!r}: give each its own 'name'")
+    return samples
+
+
+def _seeds(seeds: Any) -> list[int]:
+    try:
+        if not isinstance(seeds, list | tuple | range):
+            return list(range(values.count(str(seeds))))
+        listed = [seed_value(values.whole(str(seed))) for seed in seeds]
+    except InputError as error:
+        raise InputError(f"seeds: {error}: give how many, such as 5, or a list, such as [0, 7]") from None
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError(f"seeds: {listed} must hold at least one seed, and none twice")
+    return listed
+
+
+def _count(given: Mapping[str, Any], key: str) -> int:
+    try:
+        return values.count(str(given.get(key, 1)))
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _path(written: Any, folder: Path) -> str:
+    """An absolute path, with ``~`` and ``$VARIABLE`` expanded and either kind of slash."""
+    text = os.path.expandvars(str(written)).replace("\\", "/")
+    return os.path.normpath(folder.absolute() / Path(text).expanduser())

@@ -1,0 +1,45 @@
+"""Running a paper's experiment from its config in a checkout's ``configs/`` folder."""
+
+import importlib
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import torchpore
+from torchpore.core.arguments import check_choice
+from torchpore.core.errors import InputError
+from torchpore.jobs.yaml_file import read_yaml
+
+_CHECKOUT = Path(torchpore.__file__).parents[1]
+
+
+def run_experiment(path: Path, config: Mapping[str, Any], flags: Mapping[str, Any]) -> None:
+    """Call ``experiments.NAME.main(config)``, where NAME is the config's ``experiment``.
+
+    A config only names a script. The scripts are those of the checkout that torchpore was installed from, or else of
+    the checkout that is the working folder; where the config lies has no say.
+    """
+    checkout = next((root for root in (_CHECKOUT, Path.cwd()) if _is_checkout(root)), None)
+    if checkout is None:
+        raise InputError(f"{path} names an experiment, and those are not installed: run it in a checkout of torchpore")
+    parameters = dict(config)
+    name = str(parameters.pop("experiment"))
+    scripts = {script.stem for script in (checkout / "experiments").glob("*.py")}
+    names = sorted(scripts.intersection(each.stem for each in (checkout / "configs").glob("*.yaml")))
+    check_choice(name, names, name="experiment")
+    known = read_yaml(checkout / "configs" / f"{name}.yaml")
+    for key in parameters:
+        check_choice(key, [each for each in known if each != "experiment"], name=f"key of {name}")
+    if unused := [flag for flag in flags if flag not in known]:
+        raise InputError(f"the experiment {name} has no {unused[0]!r} in its config: leave out --{unused[0]}")
+    known.pop("experiment", None)
+    sys.path.insert(0, str(checkout))
+    try:
+        importlib.import_module(f"experiments.{name}").main(known | parameters | dict(flags))
+    finally:
+        sys.path.remove(str(checkout))
+
+
+def _is_checkout(root: Path) -> bool:
+    return all((root / name).is_file() for name in ("torchpore/__init__.py", "experiments/common.py", "pyproject.toml"))

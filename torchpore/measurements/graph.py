@@ -1,0 +1,34 @@
+"""Figures of the pore network."""
+
+from torchpore.measurements.sheet import Sheet
+from torchpore.statistics.moran import local_moran
+from torchpore.statistics.moran import moran as global_moran
+
+
+def network(sheet: Sheet) -> None:
+    """Counts as ``torchpore network`` gives them, and mean radii without what only marks a face."""
+    net = sheet.network
+    inner = ~net.boundary
+    throats = inner[net.throats].all(dim=1)
+    sheet.values["network"] = values = {
+        "pores": int(inner.sum()),
+        "throats": len(net.throats),
+        "coordination": float(net.coordination[inner & (net.coordination > 0)].double().mean()),
+        f"mean_pore_radius_{sheet.unit}": (pore := float(net.pore_radius[inner].mean())),
+        f"mean_throat_radius_{sheet.unit}": (throat := float(net.throat_radius[throats].mean())),
+    }
+    sheet.lines["network"] = "{pores:,} pores, {throats:,} throats, coordination {coordination:.3g}".format(**values)
+    sheet.lines["  mean radii"] = f"pores {sheet.length(pore)}, throats {sheet.length(throat)}"
+    sheet.show("Pore network", net)
+
+
+def moran(sheet: Sheet) -> None:
+    """Whether large pores neighbour large pores. Pores with no throat are left out."""
+    overall = global_moran(sheet.network, pores="connected", seed=sheet.seed)
+    local = local_moran(sheet.network, pores="connected", permutations=0)
+    significant = local.counts(0.05)
+    sheet.values["moran"] = {name: getattr(overall, name) for name in ("value", "z", "p", "p_permutation")}
+    sheet.values["moran"]["significant"] = significant
+    sheet.lines["Moran's I"] = f"{float(overall.value):.3f} (z = {overall.z:.3g}, p = {overall.p:.2g})"
+    sheet.lines["  significant pores"] = ", ".join(f"{count} {name}" for name, count in significant.items())
+    sheet.show("Local Moran's I", local)

@@ -1,0 +1,1 @@
+"""From a fitted model to a rock's properties, with their uncertainty."""

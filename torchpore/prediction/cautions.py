@@ -1,0 +1,75 @@
+"""The reasons to doubt a prediction, in plain words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from torchpore.inference.choice import GOOD_MISFIT
+from torchpore.inference.evidence import Evidence
+from torchpore.inference.fit import Fitted
+
+_VALIDATED_POROSITY = (0.07, 0.25)
+_REPRESENTATIVE = 5000
+"""Squared correlation lengths of section, at which its porosity is known to about 8 % of itself."""
+_THROAT = 2.0
+"""A throat's radius in pixels, below which the grid decides the flow."""
+
+
+def cautions(fitted: Fitted, misfit: float | None, permeability: float, factor: float) -> Iterator[str]:
+    """Each warning that applies to these mean values of K and F."""
+    model, evidence = fitted.model, fitted.evidence
+    if model.family == "gaussian" and not fitted.tried:
+        yield (
+            "a Gaussian field misses a granular rock's K by a factor of several: it is too low against flow solved on "
+            "CT scans, and too high against the laboratory values of the Berea thesis. Images do better, with the "
+            "default model."
+        )
+    elif model.family != "grain":
+        yield (
+            f"the sections look more like a {'foam' if model.family == 'foam' else 'Gaussian field'} than like grains. "
+            "This lies outside what has been validated, which is four granular rocks."
+        )
+    elif not _VALIDATED_POROSITY[0] <= model.porosity <= _VALIDATED_POROSITY[1]:
+        yield (
+            f"a porosity of {model.porosity:.3f} lies outside what has been validated, which is four rocks with "
+            "porosities from 0.09 to 0.20."
+        )
+    if misfit is not None and misfit > GOOD_MISFIT:
+        yield (
+            f"the model misses the sections' descriptors by {misfit:.1f} standard errors, so this material lies "
+            "outside what has been validated. The interval is widened, but may still be too narrow."
+        )
+    if evidence is not None:
+        yield from _about_sections(evidence)
+    if permeability == 0:
+        yield "no realisation conducts: the model is sealed at this porosity and resolution; the rock may not be."
+    else:
+        # The radius of the tubes that would have this K and this F.
+        radius, pixel = math.sqrt(8 * permeability * factor), max(fitted.box.voxel, evidence.pixel if evidence else 0)
+        if radius < _THROAT * pixel:
+            yield (
+                f"throats are under-resolved: their radius is about {radius / pixel:.1f} pixels, so K and F depend on "
+                "the grid. Use a higher magnification."
+            )
+    if model.spacing is None:
+        yield "there is no spacing, so K is in pixels² of the input: give the pixel size to get m² and mD."
+
+
+def _about_sections(evidence: Evidence) -> Iterator[str]:
+    if (covered := evidence.areas.sum() / evidence.length**2) < _REPRESENTATIVE:
+        yield (
+            f"the field of view is too small to be representative: it covers {covered:,.0f} squared correlation "
+            f"lengths, and {_REPRESENTATIVE:,} are wanted. Add sections, or use a lower magnification."
+        )
+    scores = np.abs(evidence.porosities - evidence.porosity) / evidence.chance_scatter(evidence.areas)
+    if len(scores) > 1 and (scores.max() > 5 or np.mean(scores**2) > 9):
+        yield (
+            f"the sections disagree: their porosities run from {evidence.porosities.min():.3f} to "
+            f"{evidence.porosities.max():.3f}, more than chance explains. They may be different rocks or layers."
+        )
+    if evidence.stretch is None and (ratio := evidence.unoriented_stretch()) > 1.15:
+        yield (
+            f"the pores are {ratio:.2f} times longer one way than the other, but the model is isotropic: "
+            "give each section's normal."
+        )

@@ -1,0 +1,81 @@
+"""The three errors of a prediction, each as the standard deviation of a logarithm, and the interval they give."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from scipy.stats import norm
+
+from torchpore.inference.evidence import Evidence
+from torchpore.prediction.records import Estimate
+
+
+class Pair(NamedTuple):
+    """One number for K and one for F."""
+
+    permeability: float
+    formation_factor: float
+
+
+_NINETY = float(norm.ppf(0.95))
+_GRAIN_ERROR = Pair(0.16, 0.15)
+"""The grain model against the solve on four CT scans: see docs/accuracy.md."""
+_GAUSSIAN_ERROR = Pair(1.2, 0.7)
+"""A Gaussian field that stands in for a granular rock: a factor of three, as on the two scans that it fits best."""
+_UNVALIDATED = 2.0
+"""The factor on the grain model's error for a family that fits but has been checked on no real material."""
+PLUG_ERROR = 0.06
+"""How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
+_TIGHTEST = 300.0
+"""The largest formation factor among those scans."""
+
+
+def section_errors(evidence: Evidence, exponents: Pair) -> Pair:
+    """From which sections happened to be cut.
+
+    K and 1/F go with porosity to the ``exponents``, which are zero when the plug's porosity is known. At a given
+    porosity K goes with the square of the pores' size. Both go with how well the pores connect, which is taken to
+    be as uncertain as that size to the power 1.5.
+    """
+    porosity, size = evidence.porosity_error, evidence.size_error
+    return Pair(
+        math.hypot(exponents.permeability * porosity, 2 * size, 1.5 * size),
+        math.hypot(exponents.formation_factor * porosity, 1.5 * size),
+    )
+
+
+def model_errors(family: str, misfit: float | None, tested: bool, factor: float) -> Pair:
+    """From the model's form. ``tested`` says that the family won against the others on the sections."""
+    if family == "gaussian" and not tested:
+        return _GAUSSIAN_ERROR
+    # Both a poor match and a pore space near its percolation threshold lie beyond the rocks that gave the figure.
+    scale = max(1.0, misfit or 1.0) * (1 if family == "grain" else _UNVALIDATED)
+    scale *= 1 + math.log(min(max(factor, _TIGHTEST), 1e6) / _TIGHTEST)
+    return Pair(*(min(scale * error, most) for error, most in zip(_GRAIN_ERROR, _GAUSSIAN_ERROR, strict=True)))
+
+
+def with_plug(errors: Pair, permeability: bool, factor: bool, *, floor: float = 0.0) -> Pair:
+    """Errors once K or F is honoured: that one keeps only ``floor``, and F takes its share out of K's.
+
+    K is 1/F times the square of a throat's size, and the two parts are taken to err independently.
+    """
+    size = math.sqrt(max(errors.permeability**2 - errors.formation_factor**2, errors.permeability**2 / 2))
+    return Pair(
+        floor if permeability else math.hypot(size, floor) if factor else errors.permeability,
+        floor if factor else errors.formation_factor,
+    )
+
+
+def estimate(values: torch.Tensor, unit: str, sections: float, model: float, *, inverse: bool = False) -> Estimate:
+    """From (realisations, axes) values of K or, with ``inverse``, of the conductivity 1/F."""
+    mean, each = values.mean(), values.mean(1)
+    # One realisation can only compare its own axes.
+    scatter = each if len(each) > 1 else values[0]
+    relative = float(scatter.std() / mean) if mean > 0 else 0.0
+    errors = {"sections": sections, "realisations": relative / math.sqrt(len(scatter)), "model": model}
+    width = math.exp(_NINETY * math.hypot(*errors.values()))
+    value, per_axis, each = (1 / part if inverse else part for part in (mean, values.mean(0), each))
+    spread = relative * float(value) if relative and len(each) > 1 else 0.0
+    # A model that seals says nothing about how tight the rock is.
+    interval = (float(value) / width, float(value) * width) if mean > 0 else (float(inverse), math.inf)
+    return Estimate(value, unit, interval, errors, spread, per_axis, each)

@@ -1,1 +1,0 @@
-"""Fitting, prediction, ensembles and reports."""
