@@ -14,6 +14,7 @@ from torchpore.core.errors import InputError, LimitError
 from torchpore.core.limits import available_memory
 
 COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+SIGNATURE = b"|".join([*COMPRESSED, b".{257}ustar"])
 MAX_MEMBERS = 100_000
 
 
@@ -26,6 +27,12 @@ def is_clutter(name: str) -> bool:
         or parts[-1].startswith(".")
         or parts[-1].lower() in ("thumbs.db", "desktop.ini")
     )
+
+
+def decompressor(path: Path) -> Callable[..., Any] | None:
+    """What opens a gzip, bzip2 or xz file; None for any other."""
+    with path.open("rb") as file:
+        return next((opener for magic, opener in COMPRESSED.items() if file.peek(6).startswith(magic)), None)
 
 
 def decompress(path: Path, opener: Callable[..., Any], folder: Path, expected: int | None) -> Path:

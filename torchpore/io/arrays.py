@@ -1,10 +1,10 @@
 """Files of named arrays: NumPy, HDF5 and MATLAB."""
 
+import json
 import math
 import re
 import zipfile
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,17 +13,17 @@ import numpy as np
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
 from torchpore.imaging.segment import looks_like_colour
-from torchpore.io.image import STAMP, Image, in_metres, parse_stamp, require_room
+from torchpore.io.image import STAMP, Image, Request, in_metres, parse_stamp, require_room
 
 
-def read_npy(path: Path) -> Image:
+def read_npy(path: Path, _: Request) -> Image:
     """A ``.npy`` array, mapped from the file."""
     with path.open("rb") as file:
         _checked_header(file, path.stat().st_size, path)
     return _array_image(np.load(path, mmap_mode="r", allow_pickle=False), "pore")
 
 
-def read_npz(path: Path, key: str | None) -> Image:
+def read_npz(path: Path, request: Request) -> Image:
     """One array of an ``.npz`` archive, with the ``valid`` and the stamp that `write` stores beside it."""
     with zipfile.ZipFile(path) as archive:
         shapes = {}
@@ -32,12 +32,27 @@ def read_npz(path: Path, key: str | None) -> Image:
                 with archive.open(member) as file:
                     shapes[member.filename.removesuffix(".npy")] = _header(file)[0]
         stamp = parse_stamp(str(read_member(archive, STAMP))) if STAMP in shapes else {}
-        name = choose_array(path, shapes, key)
+        name = choose_array(path, shapes, request.key)
         values = read_member(archive, name)
         valid = read_member(archive, "valid") if name != "valid" and shapes.get("valid") == values.shape else None
     if name != "pore":
         stamp.pop("pore", None)
     return _array_image(values, name, stamp, valid=None if valid is None else valid.astype(bool, copy=False))
+
+
+def write_npy(path: Path, image: Image) -> None:
+    """One array, and nothing about it."""
+    if len(image.fields) > 1:
+        raise InputError("an .npy file cannot hold a masked medium or further fields: write .npz")
+    with path.open("wb") as file:
+        np.save(file, image.values)
+
+
+def write_npz(path: Path, image: Image) -> None:
+    """The arrays, the stamp and the spacing."""
+    notes = {STAMP: json.dumps(image.stamp)} | ({"spacing": image.spacing} if image.spacing else {})
+    with path.open("wb") as file:
+        np.savez_compressed(file, **(image.fields | notes))  # type: ignore[arg-type]
 
 
 def read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -50,16 +65,16 @@ def read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def read_hdf5(path: Path, key: str | None, files: ExitStack) -> Image:
-    """One data set of an HDF5 or MATLAB 7.3 file. ``files`` keeps the file open."""
+def read_hdf5(path: Path, request: Request) -> Image:
+    """One data set of an HDF5 or MATLAB 7.3 file."""
     import h5py
 
-    file = files.enter_context(h5py.File(path, "r"))
+    file = request.files.enter_context(h5py.File(path, "r"))
     shapes: dict[str, tuple[int, ...]] = {}
     file.visititems(
         lambda name, item: shapes.update({name: item.shape or ()} if isinstance(item, h5py.Dataset) else {})
     )
-    name = choose_array(path, shapes, key and key.strip("/"))
+    name = choose_array(path, shapes, request.key and request.key.strip("/"))
     data = file[name]
     if "MATLAB_class" in data.attrs:  # stored with its axes reversed
         require_room(path, data.shape, data.dtype.itemsize)
@@ -70,12 +85,12 @@ def read_hdf5(path: Path, key: str | None, files: ExitStack) -> Image:
     )
 
 
-def read_mat(path: Path, key: str | None) -> Image:
+def read_mat(path: Path, request: Request) -> Image:
     """One variable of a MATLAB file up to version 7."""
     from scipy.io import loadmat, whosmat
 
     variables = {name: (shape, kind) for name, shape, kind in whosmat(path, appendmat=False)}
-    name = choose_array(path, {name: shape for name, (shape, _) in variables.items()}, key)
+    name = choose_array(path, {name: shape for name, (shape, _) in variables.items()}, request.key)
     shape, kind = variables[name]
     require_room(path, shape, 2 if kind in ("logical", "uint8", "int8") else 16)
     return _array_image(np.asarray(loadmat(path, appendmat=False, variable_names=[name])[name]), name)

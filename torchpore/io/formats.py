@@ -1,28 +1,66 @@
-"""Recognising what a file or a folder holds, and handing it to the right reader."""
+"""The table of image formats, and recognising which one a file or a folder holds."""
 
-import dataclasses
 import re
 import tempfile
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from torchpore.core.errors import InputError, TorchporeWarning
-from torchpore.io import archives, arrays, pictures, raw, tiff
-from torchpore.io.image import Image, Stack
+from torchpore.io import archives, arrays, raw, tiff, vti
+from torchpore.io.image import Image, Request, Stack
+from torchpore.io.pictures import read_picture, write_png
 from torchpore.io.text import existing_file
-from torchpore.io.vti import read_vti
 
-SLICE_SUFFIXES = (*pictures.SUFFIXES, ".tif", ".tiff")
-_HEADERS = (".mhd", ".nhdr")
-_RAW = (".raw", ".bin", ".dat", ".vol", ".img")
 _NOTES = (".txt", ".md", ".log", ".pdf", ".json", ".xml", ".csv", ".nfo", ".ini", ".html", "")
 _DEEPEST_ARCHIVE = 3
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of image file, for `register_format`.
+
+    Attributes
+    ----------
+    suffixes : tuple of str
+        In lower case, with the dot.
+    signature : bytes or None
+        A regular expression that the start of such a file matches. With None, the suffix alone decides.
+    read, write : callable
+        ``read(path, request)`` returns a `Image`, and the optional ``write(path, image)`` stores one.
+    kind : {"volume", "picture", "raw", "archive"}
+        The pages of a picture may be separate sections.
+    named : bool
+        Whether a file holds several arrays by name. If not, the writer gets the phases as the values of one.
+    streams : bool
+        Whether the writer can take an array that is mapped from a file and larger than memory.
+    """
+
+    suffixes: tuple[str, ...]
+    signature: bytes | None
+    read: Callable[[Path, Request], Image]
+    write: Callable[[Path, Image], object] | None = None
+    kind: Literal["volume", "picture", "raw", "archive"] = "volume"
+    named: bool = False
+    streams: bool = False
+
+
+def register_format(format: Format) -> None:
+    """Let `read`, `write` and the commands use a format, ahead of those that they know."""
+    FORMATS.insert(0, format)
+
+
+def suffixes(*kinds: str) -> tuple[str, ...]:
+    """The suffixes of the formats of these kinds."""
+    return tuple(suffix for each in FORMATS if each.kind in kinds for suffix in each.suffixes)
 
 
 def natural_key(path: Path) -> list[Any]:
@@ -30,47 +68,38 @@ def natural_key(path: Path) -> list[Any]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", path.name.lower()))]
 
 
-def open_image(
-    path: Path, files: ExitStack, *, shape: Any = None, dtype: Any = None, key: str | None = None, depth: int = 0
-) -> Image:
-    """The image in a file, a folder or an archive. It can be sliced for as long as ``files`` is open."""
+def open_image(path: Path, request: Request) -> Image:
+    """The image in a file, a folder or an archive."""
     if path.is_dir():
         members = _members(path)
-        if len(members) > 1:
-            return open_slices(members, files, shape=shape, dtype=dtype)
-        path = members[0]
-    path, suffix = existing_file(path), path.suffix.lower()
-    with path.open("rb") as file:
-        head = file.read(1024)
+        return open_slices(members, request) if len(members) > 1 else open_image(members[0], request)
+    with existing_file(path).open("rb") as file:
+        head, suffix = file.read(1024), path.suffix.lower()
     if not head:
         raise InputError(f"{path} is empty")
-    if suffix in _RAW:  # its first bytes are data, whatever they look like
-        header = next((other for other in map(path.with_suffix, _HEADERS) if other.is_file()), None)
-        return open_image(header, files) if header and shape is None else Image(raw.read_raw(path, shape, dtype))
-    opener = next((opener for magic, opener in archives.COMPRESSED.items() if head.startswith(magic)), None)
-    if opener or head[257:262] == b"ustar" or (head.startswith(b"PK") and not _is_npz(path)):
-        if depth == _DEEPEST_ARCHIVE:
-            raise InputError(f"{path.name} lies within {depth} other archives: unpack it first")
-        folder = Path(files.enter_context(tempfile.TemporaryDirectory(prefix="torchpore-", ignore_cleanup_errors=True)))
-        if opener:
-            bare = shape is not None and Path(path.stem).suffix.lower() in _RAW
-            inner = archives.decompress(path, opener, folder, raw.raw_size(shape, dtype)[2] if bare else None)
-        else:
-            inner, key = archives.extract(path, folder, key)
-        return open_image(inner, files, shape=shape, dtype=dtype, key=key, depth=depth + 1)
-    return _open_file(path, head, files, shape, dtype, key)
+    own = [each for each in FORMATS if suffix in each.suffixes]
+    signed = [each for each in FORMATS if each.signature]
+    found = next((each for each in own + signed if re.match(each.signature or b"", head, re.DOTALL)), None)
+    if found is None and own:
+        raise InputError(f"{path} is not a {suffix[1:].upper()} file, despite its name: it starts with {head[:16]!r}")
+    if found is None and suffix in (".csv", ".tsv", ".txt") and request.shape is None:
+        raise InputError(f"{path} is text, not an image: a table of lag and correlation is read by tp.read_correlation")
+    if found and request.key is not None and not found.named and found.kind != "raw":
+        raise InputError(f"{path} holds one image, and nothing named {request.key!r}: leave out key=")
+    return (found.read if found else _read_bare)(path, request)
 
 
-def open_slices(paths: list[Path], files: ExitStack, *, shape: Any = None, dtype: Any = None) -> Image:
+def open_slices(paths: list[Path], request: Request) -> Image:
     """Pictures of one size as the slices of a volume along axis 0."""
-    first = open_image(paths[0], files, shape=shape and shape[-2:], dtype=dtype)
+    request = replace(request, shape=request.shape and request.shape[-2:], key=None)
+    first = open_image(paths[0], request)
     if len(first.shape) != 2:
         raise InputError(f"{paths[0]} is a volume, not a slice: name one file")
     template = _layer(first)
 
     def layer(index: int) -> np.ndarray:
         with ExitStack() as opened:
-            image = open_image(paths[index], opened, shape=shape and shape[-2:], dtype=dtype)
+            image = open_image(paths[index], replace(request, files=opened))
             values = _layer(image, first)
         if (values.shape, values.dtype, image.inverted) != (template.shape, template.dtype, first.inverted):
             raise InputError(
@@ -82,7 +111,7 @@ def open_slices(paths: list[Path], files: ExitStack, *, shape: Any = None, dtype
 
     stamp = {name: value for name, value in first.stamp.items() if name in ("pore", "outside")}
     pixel = first.stamp.get("spacing", first.spacing)
-    return dataclasses.replace(
+    return replace(
         first,
         values=Stack(layer, (len(paths), *template.shape), template.dtype),
         colour=template.ndim == 3,
@@ -105,41 +134,33 @@ def _layer(image: Image, first: Image | None = None) -> np.ndarray:
     return np.dstack([colour, np.ones(image.shape, bool) if image.valid is None else image.valid])
 
 
-def _open_file(path: Path, head: bytes, files: ExitStack, shape: Any, dtype: Any, key: str | None) -> Image:
-    suffix = path.suffix.lower()
-    if head.startswith(b"PK"):
-        return arrays.read_npz(path, key)
-    if b"\x89HDF" in (head[:4], head[512:516]):
-        return arrays.read_hdf5(path, key, files)
-    if head.startswith(b"MATLAB") or suffix == ".mat":
-        return arrays.read_mat(path, key)
-    if b"<VTKFile" in head:
-        return read_vti(path, key)
-    if key is not None:
-        raise InputError(f"{path} holds one image, and nothing named {key!r}: leave out key=")
-    if head.startswith(b"\x93NUMPY"):
-        return arrays.read_npy(path)
-    if head.startswith(tiff.MAGIC):
-        return tiff.read_tiff(path, files)
-    if head.startswith(b"NRRD"):
-        return raw.read_nrrd(path)
-    if suffix in (".mhd", ".mha"):
-        return raw.read_mhd(path)
-    if kind := pictures.picture_format(head):
-        return pictures.read_picture(path, kind)
-    if suffix in (*SLICE_SUFFIXES, ".npy", ".npz", ".zip", ".gz", ".h5", ".hdf5", ".nrrd", ".vti"):
-        raise InputError(f"{path} is not a {suffix[1:].upper()} file, despite its name: it starts with {head[:16]!r}")
-    if suffix in (".csv", ".tsv", ".txt") and shape is None:
-        raise InputError(f"{path} is text, not an image: a table of lag and correlation is read by tp.read_correlation")
-    return Image(raw.read_raw(path, shape, dtype))
+def _read_bare(path: Path, request: Request) -> Image:
+    header = next((other for other in map(path.with_suffix, raw.HEADERS) if other.is_file()), None)
+    if header and request.shape is None:
+        return open_image(header, request)
+    return Image(raw.read_raw(path, request.shape, request.dtype))
 
 
-def _is_npz(path: Path) -> bool:
+def _read_archive(path: Path, request: Request) -> Image:
+    if request.depth == _DEEPEST_ARCHIVE:
+        raise InputError(f"{path.name} lies within {request.depth} other archives: unpack it first")
+    scratch = tempfile.TemporaryDirectory(prefix="torchpore-", ignore_cleanup_errors=True)
+    folder, key = Path(request.files.enter_context(scratch)), request.key
+    if opener := archives.decompressor(path):
+        bare = request.shape is not None and Path(path.stem).suffix.lower() in suffixes("raw")
+        size = raw.raw_size(request.shape or (), request.dtype)[2] if bare else None
+        inner = archives.decompress(path, opener, folder, size)
+    else:
+        inner, key = archives.extract(path, folder, key)
+    return open_image(inner, replace(request, key=key, depth=request.depth + 1))
+
+
+def _read_zip(path: Path, request: Request) -> Image:
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
     if "torchpore.json" in names:
         raise InputError(f"{path} was made by tp.save: open it with tp.load")
-    return bool(names) and all(name.endswith(".npy") for name in names)
+    return (arrays.read_npz if names and all(name.endswith(".npy") for name in names) else _read_archive)(path, request)
 
 
 def _members(folder: Path) -> list[Path]:
@@ -147,7 +168,7 @@ def _members(folder: Path) -> list[Path]:
     found = sorted(
         (path for path in folder.iterdir() if path.is_file() and not archives.is_clutter(path.name)), key=natural_key
     )
-    data = [path for path in found if path.suffix.lower() in _HEADERS]
+    data = [path for path in found if path.suffix.lower() in raw.HEADERS]
     data = data or [path for path in found if path.suffix.lower() not in _NOTES] or found[: len(found) == 1]
     if not data:
         raise InputError(f"{folder} holds no images")
@@ -170,3 +191,28 @@ def _members(folder: Path) -> list[Path]:
         message = f"slices seem to be missing between {data[gap].name} and {data[gap + 1].name}"
         warnings.warn(message, TorchporeWarning, stacklevel=2)
     return data
+
+
+FORMATS = [
+    Format((".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", tiff.read_tiff, tiff.write_tiff, "picture", streams=True),
+    Format((".vti",), rb".*<VTKFile", vti.read_vti, vti.write_image, named=True),
+    Format((".npz",), rb"PK", _read_zip, arrays.write_npz, named=True),
+    Format((".npy",), rb"\x93NUMPY", arrays.read_npy, arrays.write_npy, named=True, streams=True),
+    Format((".h5", ".hdf5", ".mat"), rb"(.{512})?\x89HDF", arrays.read_hdf5, named=True),
+    Format((), rb"MATLAB", arrays.read_mat, named=True),
+    Format((".mat",), None, arrays.read_mat, named=True),
+    Format((".mhd",), None, raw.read_mhd, raw.write_mhd, streams=True),
+    Format((".mha",), None, raw.read_mhd),
+    Format((".nrrd", ".nhdr"), rb"NRRD", raw.read_nrrd),
+    Format((".raw",), None, _read_bare, raw.write_mhd, "raw", streams=True),
+    Format((".bin", ".dat", ".vol", ".img"), None, _read_bare, kind="raw"),
+    Format((".zip",), rb"PK", _read_zip, kind="archive", named=True),
+    Format((".gz", ".tgz", ".bz2", ".xz", ".tar"), archives.SIGNATURE, _read_archive, kind="archive", named=True),
+    Format((".png",), rb"\x89PNG", partial(read_picture, "PNG"), write_png, "picture"),
+    Format((".jpg", ".jpeg", ".jfif"), rb"\xff\xd8\xff", partial(read_picture, "JPEG"), kind="picture"),
+    Format((".jp2",), rb"\0\0\0\x0cjP  ", partial(read_picture, "JPEG2000"), kind="picture"),
+    Format((".bmp",), rb"BM", partial(read_picture, "BMP"), kind="picture"),
+    Format((".gif",), rb"GIF8[79]a", partial(read_picture, "GIF"), kind="picture"),
+    Format((".webp",), rb"RIFF.{4}WEBP", partial(read_picture, "WEBP"), kind="picture"),
+    Format((".pbm", ".pgm", ".ppm"), rb"P[1-6f]\s", partial(read_picture, "PPM"), kind="picture"),
+]

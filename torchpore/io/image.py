@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +36,8 @@ class Image:
         In metres. ``assumption`` says what had to be assumed for it.
     stamp : dict
         ``pore`` (a value, or ``"soft"``), ``outside``, ``spacing``, ``periodic`` and ``normal``, where they are known.
+    fields : dict of arrays
+        For a writer of named arrays: ``values`` and all others on the grid.
     """
 
     values: Any
@@ -45,11 +48,23 @@ class Image:
     spacing: tuple[float, ...] | None = None
     assumption: str = ""
     stamp: dict[str, Any] = field(default_factory=dict)
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The grid, without the colour axis."""
         return tuple(self.values.shape[:-1] if self.colour else self.values.shape)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said about a file. Whatever a reader enters in ``files`` stays open while the image is used."""
+
+    files: ExitStack
+    shape: tuple[int, ...] | None = None
+    dtype: Any = None
+    key: str | None = None
+    depth: int = 0  # of archives within archives
 
 
 @dataclass(frozen=True)

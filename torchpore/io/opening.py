@@ -15,7 +15,7 @@ from torchpore.core.arguments import check_shape
 from torchpore.core.errors import InputError, TorchporeError
 from torchpore.io.atomic import PathLike
 from torchpore.io.formats import open_image, open_slices
-from torchpore.io.image import Image, cropped_shape, require_room
+from torchpore.io.image import Image, Request, cropped_shape, require_room
 
 Source = PathLike | Sequence[PathLike]
 Crop = str | slice | Sequence[str | slice | Sequence[int | None] | None] | None
@@ -85,10 +85,8 @@ def opened(path: Source, shape: Sequence[int] | None, dtype: Any, key: str | Non
     with ExitStack() as files:
         with _decoding(path):
             first, *others = (Path(each).expanduser() for each in paths)
-            if others:
-                image = open_slices([first, *others], files, shape=shape, dtype=dtype)
-            else:
-                image = open_image(first, files, shape=shape, dtype=dtype, key=key)
+            request = Request(files, shape, dtype, key)
+            image = open_slices([first, *others], request) if others else open_image(first, request)
             if len(image.shape) > 3 and sum(size > 1 for size in image.shape) in (2, 3):
                 require_room(path, image.values.shape, image.values.dtype.itemsize)
                 image = dataclasses.replace(image, values=np.squeeze(image.values[:]), spacing=None)

@@ -1,36 +1,35 @@
 """PNG, JPEG, BMP and the other formats of single pictures."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import PIL.Image
+import PIL.PngImagePlugin
 
 from torchpore.core.errors import InputError
 from torchpore.imaging.blocks import slabs
-from torchpore.io.image import STAMP, Image, in_metres, parse_stamp, require_room
+from torchpore.io.image import STAMP, Image, Request, in_metres, parse_stamp, require_room
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".gif", ".webp", ".jp2", ".pbm", ".pgm", ".ppm")
 FINEST_PRINT_DPI = 1200
 """Resolutions up to this are set for screens and printers, and say nothing about the rock."""
 
-_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "WEBP", "JPEG2000")
 _ORIENTATION = 0x0112
 
 
-def picture_format(head: bytes) -> str | None:
-    """Pillow's name for the format of a file that starts so."""
-    for load, names in ((PIL.Image.preinit, _FORMATS[:5]), (PIL.Image.init, _FORMATS[5:])):
-        if load is PIL.Image.init and not (head.startswith(b"RIFF") or b"jP  " in head[:8]):
-            break
-        load()
-        for name in names:
-            if name in PIL.Image.OPEN and (accept := PIL.Image.OPEN[name][1]) and accept(head) is True:
-                return name
-    return None
+def write_png(path: Path, image: Image) -> None:
+    """A section, with its pixel size as the resolution."""
+    if image.values.ndim != 2 or image.values.dtype not in (np.uint8, np.uint16):
+        raise InputError("a PNG file holds one hard section: write volumes, soft media and fields to .tif")
+    notes = PIL.PngImagePlugin.PngInfo()
+    notes.add_text(STAMP, json.dumps(image.stamp))
+    dpi = [0.0254 / step for step in (image.spacing or ())[::-1] if 1e-9 <= step <= 1]
+    PIL.Image.fromarray(image.values).save(path, "PNG", pnginfo=notes, dpi=dpi if len(dpi) == 2 else None)
 
 
-def read_picture(path: Path, kind: str) -> Image:
-    """A picture, turned as its EXIF tag says."""
+def read_picture(kind: str, path: Path, _: Request) -> Image:
+    """A picture in the format that Pillow calls ``kind``, turned as its EXIF tag says."""
+    PIL.Image.init()
     with path.open("rb") as file:
         # Pillow's own size guard is a global setting and stops short of a slide scan: free memory is our limit.
         picture = PIL.Image.OPEN[kind][0](file, str(path))

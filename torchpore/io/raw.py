@@ -1,6 +1,8 @@
 """Raw volumes: bare, or described by a MetaImage (MHD, MHA) or NRRD header."""
 
 import bz2
+import io
+import json
 import math
 import re
 import zlib
@@ -8,12 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import nrrd
 import numpy as np
 
 from torchpore.core.arguments import check_shape
 from torchpore.core.errors import InputError
 from torchpore.core.units import metres_per
-from torchpore.io.image import STAMP, Image, in_metres, parse_stamp, require_room, unitless_spacing
+from torchpore.io.image import STAMP, Image, Request, in_metres, parse_stamp, require_room, unitless_spacing
 from torchpore.io.text import existing_file
 
 MET_TYPES = {
@@ -21,7 +24,7 @@ MET_TYPES = {
     "MET_ULONG_LONG": "u8", "MET_LONG_LONG": "i8", "MET_ULONG": "u4", "MET_LONG": "i4",
     "MET_FLOAT": "f4", "MET_DOUBLE": "f8",
 }  # fmt: skip
-_NRRD_TYPES = {"char": "int8", "short": "int16", "int": "int32", "longlong": "int64"}
+HEADERS = (".mhd", ".nhdr")
 _HEADER_BYTES = 2**20
 
 
@@ -60,10 +63,11 @@ def read_raw(path: Path, shape: Sequence[int] | None, dtype: Any, offset: int = 
     return np.memmap(path, np.uint8 if kind.kind == "b" else kind, "r", offset, shape)
 
 
-def read_mhd(path: Path) -> Image:
+def read_mhd(path: Path, _: Request) -> Image:
     """A MetaImage. Its x, y, z are axes 2, 1, 0."""
-    fields, end = _header(path, r"\s*=\s*", last="elementdatafile")
-    _require(path, fields, "DimSize", "ElementType", "ElementDataFile")
+    fields, end = _header(path)
+    if missing := [name for name in ("DimSize", "ElementType", "ElementDataFile") if not fields.get(name.lower())]:
+        raise InputError(f"the header of {path} lacks {' and '.join(missing)}")
     shape = [int(size) for size in fields["dimsize"].split()][::-1]
     big = "true" in (fields.get(name, "").lower() for name in ("binarydatabyteordermsb", "elementbyteordermsb"))
     if fields["elementtype"].upper() not in MET_TYPES or fields.get("elementnumberofchannels", "1") != "1":
@@ -77,45 +81,51 @@ def read_mhd(path: Path) -> Image:
     return _described(path, values, steps, fields.get("unit", ""), fields)
 
 
-def read_nrrd(path: Path) -> Image:
+def write_mhd(path: Path, image: Image) -> None:
+    """The data and their header. Lengths are in millimetres, as ITK reads them."""
+    header, data = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (".mhd", ".raw"))
+    values = image.values
+    values = values.astype(np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("<"), copy=False)
+    steps = [step * 1e3 for step in image.spacing] if image.spacing else [1] * values.ndim
+    fields = {
+        "ObjectType": "Image",
+        "NDims": values.ndim,
+        "BinaryData": True,
+        "BinaryDataByteOrderMSB": False,
+        "DimSize": " ".join(map(str, values.shape[::-1])),
+        "ElementSpacing": " ".join(f"{step:.12g}" for step in steps[::-1]),
+        "ElementType": next(name for name, code in MET_TYPES.items() if code == values.dtype.str[1:]),
+        STAMP: json.dumps(image.stamp),
+        "ElementDataFile": data.name,
+    }
+    header.write_text("".join(f"{name} = {value}\n" for name, value in fields.items()), encoding="utf-8")
+    values.tofile(data)
+
+
+def read_nrrd(path: Path, _: Request) -> Image:
     """An NRRD file or detached header. Its first, fastest axis is our last."""
-    fields, end = _header(path, r":=?\s*", last="")
-    _require(path, fields, "sizes", "type", "encoding")
-    shape = [int(size) for size in fields["sizes"].split()][::-1]
-    kind = re.sub(
-        r"_t$|\s|(?<=short|.long) int$", "", fields["type"].lower().replace("unsigned", "u").replace("signed", "")
-    )
-    plain = kind.removeprefix("u")
-    kind = {"float": "float32"}.get(kind, kind.removesuffix(plain) + _NRRD_TYPES.get(plain, plain))
-    dtype = raw_size(shape, kind)[1].newbyteorder(">" if fields.get("endian") == "big" else "<")
+    with path.open("rb") as file:  # pynrrd drops what is not ASCII, which would turn µm into m
+        header = nrrd.read_header(re.sub("[µμ]", "u", line.decode("utf-8", "replace")) for line in file)
+        fields, end = {name.replace(" ", ""): value for name, value in header.items()}, file.tell()
+    one = {"type": fields["type"], "endian": fields.get("endian", "little"), "encoding": "raw", "dimension": 1}
+    dtype = nrrd.read_data(one | {"sizes": np.array([1])}, io.BytesIO(bytes(8))).dtype
     data, offset = (_beside(path, fields["datafile"]), 0) if "datafile" in fields else (path, end)
-    values = _values(data, shape, dtype, offset, int(fields.get("byteskip", 0)), fields["encoding"].lower())
-    directions = [
-        math.hypot(*_numbers(vector)) for vector in re.findall(r"\((.*?)\)", fields.get("spacedirections", ""))
-    ]
-    steps = (directions or _numbers(fields.get("spacings", "1")))[::-1]
-    unit = (fields.get("spaceunits") or fields.get("units") or '""').split()[0].strip('"')
-    return _described(path, values, steps, unit, fields)
+    values = _values(data, fields["sizes"].tolist()[::-1], dtype, offset, fields.get("byteskip", 0), fields["encoding"])
+    steps = [math.hypot(*row) for row in fields.get("spacedirections", ())] or list(fields.get("spacings", ()))
+    return _described(path, values, steps[::-1], (fields.get("spaceunits") or fields.get("units") or [""])[0], fields)
 
 
-def _header(path: Path, separator: str, *, last: str) -> tuple[dict[str, str], int]:
+def _header(path: Path) -> tuple[dict[str, str], int]:
     """Fields by their names in lower case without spaces, and where the data start."""
-    fields: dict[str, str] = {}
-    end = 0
+    fields, end = {}, 0
     with path.open("rb") as file:
         for line in file.read(_HEADER_BYTES).splitlines(keepends=True):
             end += len(line)
-            key, *value = re.split(separator, line.decode("utf-8-sig", "replace").strip(), maxsplit=1)
-            key = key.lower().replace(" ", "")
-            fields[key] = "".join(value)
-            if key == last and (not last or fields[key].upper() == "LOCAL"):
+            key, _, value = line.decode("utf-8-sig", "replace").partition("=")
+            fields[key.strip().lower().replace(" ", "")] = value.strip()
+            if fields.get("elementdatafile", "").upper() == "LOCAL":
                 break
     return fields, end
-
-
-def _require(path: Path, fields: dict[str, str], *names: str) -> None:
-    if missing := [name for name in names if not fields.get(name.lower())]:
-        raise InputError(f"the header of {path} lacks {' and '.join(missing)}")
 
 
 def _beside(header: Path, name: str) -> Path:

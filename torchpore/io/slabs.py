@@ -11,10 +11,10 @@ import torch
 
 from torchpore.core.errors import InputError
 from torchpore.fields.threshold import threshold_slabs
-from torchpore.io.atomic import PathLike, atomic_path, check_writable
-from torchpore.io.write import PORE, write_mhd, write_tiff
-
-SLAB_SUFFIXES = (".tif", ".tiff", ".mhd", ".raw", ".npy")
+from torchpore.io.atomic import PathLike, check_writable
+from torchpore.io.formats import FORMATS
+from torchpore.io.image import Image
+from torchpore.io.write import PORE, writable_format, write_image
 
 
 def write_slabs(
@@ -31,23 +31,25 @@ def write_slabs(
     The field passes through a scratch file beside the output, of four bytes a voxel.
     """
     target = check_writable(path, overwrite=overwrite)
-    suffix, cells = target.suffix.lower(), int(np.prod(shape, dtype=float))
-    if suffix not in SLAB_SUFFIXES:
-        raise InputError(f"a {suffix} file cannot be written block by block: use one of {', '.join(SLAB_SUFFIXES)}")
+    format, cells = writable_format(target), int(np.prod(shape, dtype=float))
+    if not format.streams:
+        choices = ", ".join(suffix for each in FORMATS if each.streams for suffix in each.suffixes)
+        raise InputError(f"a {target.suffix} file cannot be written block by block: use one of {choices}")
     target.parent.mkdir(parents=True, exist_ok=True)
     need, free = cells * (8 if porosity is None else 6), shutil.disk_usage(target.parent).free
     if need > free:
         sizes = f"{need / 1e9:,.1f} GB of disk, scratch included, and {free / 1e9:,.1f} GB is free"
         raise InputError(f"writing {target} needs {sizes}: use a smaller shape or another disk")
-    stamp = {"spacing": spacing}
     with _spooled((slab.float().cpu().numpy() for slab in slabs), shape, np.float32, target.parent) as field:
         if porosity is None:
-            return _write(target, field, stamp, overwrite)
+            image = Image(field, spacing=spacing, stamp={"spacing": spacing}, fields={"values": field})
+            return write_image(image, target, overwrite)
         rows = max(1, 2**24 * shape[0] // cells)
         pores = threshold_slabs([torch.from_numpy(field[i : i + rows]) for i in range(0, shape[0], rows)], porosity)
-        value = np.True_ if suffix == ".npy" else np.uint8(PORE)
+        value = np.True_ if format.named else np.uint8(PORE)
+        stamp = {"pore": int(value), "spacing": spacing, "periodic": False, "normal": None}
         with _spooled((pore.numpy() * value for pore in pores), shape, value.dtype.type, target.parent) as medium:
-            return _write(target, medium, {"pore": PORE, **stamp, "periodic": False, "normal": None}, overwrite)
+            return write_image(Image(medium, spacing=spacing, stamp=stamp, fields={"pore": medium}), target, overwrite)
 
 
 @contextmanager
@@ -58,16 +60,3 @@ def _spooled(slabs: Iterable[np.ndarray], shape: tuple[int, ...], dtype: type, f
             file.write(np.ascontiguousarray(slab).data)
         file.flush()
         yield np.memmap(file, dtype, "r+", shape=shape)
-
-
-def _write(target: Path, values: np.ndarray, stamp: dict, overwrite: bool) -> Path:
-    if target.suffix.lower() in (".mhd", ".raw"):
-        write_mhd(target, values, stamp, overwrite)
-        return target
-    with atomic_path(target, overwrite=overwrite) as scratch:
-        if target.suffix.lower() == ".npy":
-            with scratch.open("wb") as file:
-                np.save(file, values)
-        else:
-            write_tiff(scratch, values, stamp)
-    return target

@@ -1,8 +1,8 @@
 """TIFF pictures and stacks, with the voxel size that ImageJ, OME or a scanner wrote."""
 
+import json
 import math
 import re
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,15 @@ import tifffile
 
 from torchpore.core.errors import InputError
 from torchpore.core.units import metres_per
-from torchpore.io.image import STAMP, Image, Stack, in_metres, parse_stamp, require_room
+from torchpore.io.image import STAMP, Image, Request, Stack, in_metres, parse_stamp, require_room
 from torchpore.io.pictures import FINEST_PRINT_DPI
 
-MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _USUAL_DPI = (1, 2.54, 25.4, 72, 75, 96, 100, 120, 144, 150, 180, 200, 220, 240, 254, 300, 350, 400, 600, 1200)
 
 
-def read_tiff(path: Path, files: ExitStack) -> Image:
-    """The first image or stack in the file, as stored. ``files`` keeps the file open."""
-    tiff = files.enter_context(tifffile.TiffFile(path))
+def read_tiff(path: Path, request: Request) -> Image:
+    """The first image or stack in the file, as stored."""
+    tiff = request.files.enter_context(tifffile.TiffFile(path))
     page, series = tiff.pages.first, tiff.series[0]
     require_room(path, page.shape, 0 if page.is_memmappable else 2 * series.dtype.itemsize)
     shape, axes = tuple(series.shape), series.axes
@@ -56,6 +55,17 @@ def read_tiff(path: Path, files: ExitStack) -> Image:
     inverted = page.photometric == tifffile.PHOTOMETRIC.MINISWHITE
     stamp = parse_stamp((tiff.imagej_metadata or {}).get(STAMP))
     return Image(values, colour, palette, inverted, valid, spacing, assumption, stamp)
+
+
+def write_tiff(path: Path, image: Image) -> None:
+    """An ImageJ TIFF, whose only wide type is float32."""
+    values, resolution = image.values, None
+    metadata = {"axes": "ZYX"[-values.ndim :], STAMP: json.dumps(image.stamp)}
+    if microns := [step * 1e6 for step in image.spacing or ()]:
+        metadata |= {"unit": "um"} | ({"spacing": microns[0]} if values.ndim == 3 else {})
+        resolution = (1 / microns[-1], 1 / microns[-2])
+    values = values if values.dtype in (np.uint8, np.uint16, np.int16) else values.astype(np.float32, copy=False)
+    tifffile.imwrite(path, values, imagej=True, resolution=resolution, metadata=metadata)
 
 
 def _channels(values: Any, axes: str, page: Any, tiff: tifffile.TiffFile) -> tuple[Any, bool, np.ndarray | None]:

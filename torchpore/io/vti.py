@@ -1,6 +1,7 @@
-"""Reading VTK image data (``.vti``), whose x, y, z are axes 0, 1, 2."""
+"""VTK image data (``.vti``), whose x, y, z are axes 0, 1, 2."""
 
 import base64
+import json
 import math
 import zlib
 from pathlib import Path
@@ -11,10 +12,11 @@ import numpy as np
 
 from torchpore.core.errors import InputError
 from torchpore.io.arrays import choose_array
-from torchpore.io.image import STAMP, Image, parse_stamp, require_room, unitless_spacing
+from torchpore.io.image import STAMP, Image, Request, parse_stamp, require_room, unitless_spacing
+from torchpore.io.vtk import write_vti
 
 
-def read_vti(path: Path, key: str | None) -> Image:
+def read_vti(path: Path, request: Request) -> Image:
     """One scalar array of cells or points: as text, inline or appended, plain or compressed with zlib."""
     require_room(path, [path.stat().st_size], 4)
     xml, found, appended = path.read_bytes().partition(b"<AppendedData")
@@ -36,13 +38,19 @@ def read_vti(path: Path, key: str | None) -> Image:
 
     note = grid.find(f"FieldData/DataArray[@Name='{STAMP}']")
     stamp = {} if note is None else parse_stamp(values(note, (int(note.attrib["NumberOfTuples"]),)).tobytes().decode())
-    name = choose_array(path, {name: shape for name, (_, shape) in arrays.items()}, key)
+    name = choose_array(path, {name: shape for name, (_, shape) in arrays.items()}, request.key)
     if name != "pore":
         stamp.pop("pore", None)
     steps = [float(step) for step in grid.get("Spacing", "1 1 1").split()][: len(arrays[name][1])]
     spacing, assumption = unitless_spacing(path, steps)
     valid = values(*arrays["valid"]) > 0 if stamp and "valid" in arrays else None
     return Image(values(*arrays[name]), valid=valid, spacing=spacing, assumption=assumption, stamp=stamp)
+
+
+def write_image(path: Path, image: Image) -> None:
+    """The arrays as cells, and the stamp as field data."""
+    note = {STAMP: np.frombuffer(json.dumps(image.stamp).encode(), np.uint8)}
+    write_vti(path, image.fields, shape=image.shape[-3:], spacing=image.spacing, field_data=note)
 
 
 def _decode(

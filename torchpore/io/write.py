@@ -1,7 +1,9 @@
 """Writing media and fields for other programs."""
 
-import json
+import dataclasses
+import tempfile
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,9 @@ from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing, parse_spacing
 from torchpore.io.atomic import PathLike, atomic_path, check_writable
-from torchpore.io.image import STAMP
-from torchpore.io.raw import MET_TYPES
-from torchpore.io.vtk import write_vti
+from torchpore.io.formats import FORMATS, Format
+from torchpore.io.image import STAMP, Image
 
-SUFFIXES = (".tif", ".tiff", ".vti", ".npz", ".mhd", ".raw", ".png", ".npy")
 PORE, OUTSIDE = 255, 128
 Stamp = dict[str, Any]
 
@@ -54,35 +54,32 @@ def write(
     ...     tp.read(tp.write(tp.Medium([[True, False], [False, False]], spacing="2um"), f"{folder}/section.png"))
     Medium(shape=2×2, porosity=0.25, spacing=2 µm)
     """
-    target = Path(path)
-    suffix = check_choice(target.suffix.lower(), SUFFIXES, name="file type")
-    check_writable(target, overwrite=overwrite)
+    format, target = writable_format(path), check_writable(path, overwrite=overwrite)
     arrays, shape, stamp = _contents(medium, spacing)
     for name, field in (fields or {}).items():
         values = to_numpy(field)
         if name in (*arrays, "valid", "file", STAMP) or shape not in (values.shape, values.shape[1:]):
             raise InputError(f"field {name!r}, shaped {values.shape}, needs a name of its own and the grid {shape}")
         arrays[name] = values
-    if suffix == ".vti":
-        note = {STAMP: np.frombuffer(json.dumps(stamp).encode(), np.uint8)}
-        return write_vti(target, arrays, shape=shape, spacing=stamp["spacing"], field_data=note, overwrite=overwrite)
-    if suffix == ".npz":
-        extra = {STAMP: np.array(json.dumps(stamp))} | (
-            {"spacing": np.array(stamp["spacing"])} if stamp["spacing"] else {}
-        )
-        with atomic_path(target, overwrite=overwrite) as scratch, scratch.open("wb") as file:
-            np.savez_compressed(file, **(arrays | extra))  # type: ignore[arg-type]
-        return target
-    if fields or next(iter(arrays.values())).shape != shape:
-        raise InputError(f"a {suffix} file holds one value a voxel: write vectors and further fields to .vti or .npz")
-    if suffix in (".mhd", ".raw"):
-        write_mhd(target, *_one_array(arrays, stamp), overwrite)
-        return target
-    with atomic_path(target, overwrite=overwrite) as scratch:
-        if suffix == ".npy":
-            _write_npy(scratch, arrays)
-        else:
-            (_write_png if suffix == ".png" else write_tiff)(scratch, *_one_array(arrays, stamp))
+    image = Image(next(iter(arrays.values())), spacing=stamp["spacing"], stamp=stamp, fields=arrays)
+    if not format.named and (fields or image.shape != shape):
+        raise InputError(f"a {target.suffix} file holds one value a voxel: write vectors and fields to .vti or .npz")
+    return write_image(image if format.named else _one_array(image), target, overwrite)
+
+
+def writable_format(path: PathLike) -> Format:
+    """The format that a path's suffix names."""
+    formats = {suffix: each for each in FORMATS[::-1] if each.write for suffix in each.suffixes}
+    return formats[check_choice(Path(path).suffix.lower(), sorted(formats), name="file type")]
+
+
+def write_image(image: Image, target: Path, overwrite: bool) -> Path:
+    """Let the format write in a scratch folder, then move the file and any companions into place, headers last."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder, ExitStack() as moves:
+        writable_format(target).write(Path(folder, target.name), image)  # type: ignore[misc]
+        for file in sorted(Path(folder).iterdir(), key=lambda file: file.suffix.lower()):
+            file.replace(moves.enter_context(atomic_path(target.with_name(file.name), overwrite=overwrite)))
     return target
 
 
@@ -106,64 +103,12 @@ def _contents(data: Any, spacing: Spacing) -> tuple[dict[str, np.ndarray], tuple
     return {"pore": to_numpy(data.pore)} | ({"valid": to_numpy(data.valid)} if data.masked else {}), data.shape, stamp
 
 
-def _one_array(arrays: dict[str, np.ndarray], stamp: Stamp) -> tuple[np.ndarray, Stamp]:
+def _one_array(image: Image) -> Image:
     """A medium and its mask as the values of one image."""
-    values, valid = next(iter(arrays.values())), arrays.get("valid")
+    values, valid = image.values, image.fields.get("valid")
     if values.dtype != bool:
-        return values if valid is None else np.where(valid, values, np.nan), stamp
-    values = values * np.uint8(PORE)
+        return dataclasses.replace(image, values=values if valid is None else np.where(valid, values, np.nan))
+    values, stamp = values * np.uint8(PORE), image.stamp | {"pore": PORE}
     if valid is not None:
-        values[~valid] = OUTSIDE
-    return values, stamp | {"pore": PORE} | ({} if valid is None else {"outside": OUTSIDE})
-
-
-def _write_npy(path: Path, arrays: dict[str, np.ndarray]) -> None:
-    if "valid" in arrays:
-        raise InputError("an .npy file cannot hold a masked medium: write .npz")
-    with path.open("wb") as file:
-        np.save(file, next(iter(arrays.values())))
-
-
-def write_tiff(path: Path, values: np.ndarray, stamp: Stamp) -> None:
-    """An ImageJ TIFF, whose only wide type is float32."""
-    import tifffile
-
-    metadata, resolution = {"axes": "ZYX"[-values.ndim :], STAMP: json.dumps(stamp)}, None
-    if stamp["spacing"]:
-        microns = [step * 1e6 for step in stamp["spacing"]]
-        metadata |= {"unit": "um"} | ({"spacing": microns[0]} if values.ndim == 3 else {})
-        resolution = (1 / microns[-1], 1 / microns[-2])
-    values = values if values.dtype in (np.uint8, np.uint16, np.int16) else values.astype(np.float32, copy=False)
-    tifffile.imwrite(path, values, imagej=True, resolution=resolution, metadata=metadata)
-
-
-def _write_png(path: Path, values: np.ndarray, stamp: Stamp) -> None:
-    from PIL import Image, PngImagePlugin
-
-    if values.ndim != 2 or values.dtype not in (np.uint8, np.uint16):
-        raise InputError("a PNG file holds one hard section: write volumes, soft media and fields to .tif")
-    notes = PngImagePlugin.PngInfo()
-    notes.add_text(STAMP, json.dumps(stamp))
-    dpi = [0.0254 / step for step in (stamp["spacing"] or ())[::-1] if 1e-9 <= step <= 1]
-    Image.fromarray(values).save(path, "PNG", pnginfo=notes, **({"dpi": dpi} if len(dpi) == 2 else {}))
-
-
-def write_mhd(path: Path, values: np.ndarray, stamp: Stamp, overwrite: bool) -> None:
-    """The data, then the header that makes them count. Lengths are in millimetres, as ITK reads them."""
-    header, data = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (".mhd", ".raw"))
-    values = values.astype(np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("<"), copy=False)
-    steps = [step * 1e3 for step in stamp["spacing"]] if stamp["spacing"] else [1] * values.ndim
-    fields = {
-        "ObjectType": "Image",
-        "NDims": values.ndim,
-        "BinaryData": True,
-        "BinaryDataByteOrderMSB": False,
-        "DimSize": " ".join(map(str, values.shape[::-1])),
-        "ElementSpacing": " ".join(f"{step:.12g}" for step in steps[::-1]),
-        "ElementType": next(name for name, code in MET_TYPES.items() if code == values.dtype.str[1:]),
-        STAMP: json.dumps(stamp),
-        "ElementDataFile": data.name,
-    }
-    with atomic_path(header, overwrite=overwrite) as text, atomic_path(data, overwrite=overwrite) as binary:
-        text.write_text("".join(f"{name} = {value}\n" for name, value in fields.items()), encoding="utf-8")
-        values.tofile(binary)
+        values[~valid], stamp["outside"] = OUTSIDE, OUTSIDE
+    return dataclasses.replace(image, values=values, stamp=stamp)

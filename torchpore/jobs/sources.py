@@ -17,7 +17,7 @@ from torchpore.imaging.align import Alignment, align_sections
 from torchpore.io.archives import is_clutter
 from torchpore.io.berea_tables import berea_correlation
 from torchpore.io.correlation import read_correlation
-from torchpore.io.formats import SLICE_SUFFIXES, natural_key
+from torchpore.io.formats import natural_key, suffixes
 from torchpore.io.opening import read_image
 from torchpore.io.read import read
 from torchpore.io.text import existing_file
@@ -25,9 +25,6 @@ from torchpore.jobs.settings import read_arguments
 
 MODEL_SUFFIX = ".tp"
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xls", ".xlsx")
-_VOLUMES = (".npy", ".npz", ".h5", ".hdf5", ".mat", ".mhd", ".mha", ".nrrd", ".nhdr", ".vti")
-# A folder's samples are its files of the first kind that it holds; the raw file beside a header is no second sample.
-_KINDS = ((*SLICE_SUFFIXES, *_VOLUMES), (".raw", ".bin", ".vol", ".gz", ".zip"), (MODEL_SUFFIX,), _TABLES)
 _MOST_PAGES = 50
 
 
@@ -46,7 +43,9 @@ def list_samples(path: str) -> list[Path]:
     named = Path(path).expanduser()
     if named.is_dir():
         found = [item for item in named.iterdir() if not is_clutter(item.name)]
-        kinds = ([item for item in found if item.is_file() and item.suffix.lower() in kind] for kind in _KINDS)
+        # The samples are the files of the first kind that is there; the raw file beside a header is no second sample.
+        order = suffixes("picture", "volume"), {*suffixes("raw", "archive")} - {*_TABLES}, [MODEL_SUFFIX], _TABLES
+        kinds = ([item for item in found if item.is_file() and item.suffix.lower() in kind] for kind in order)
         found = next(filter(None, kinds), [])
         if not found:
             raise InputError(f"{path} holds no images; for its subfolders, write '{named / '*'}'")
@@ -146,7 +145,7 @@ def _sections(file: Path, settings: Mapping[str, Any], *, named: bool) -> list[I
     with _about(file.name if named else None):
         with caught_warnings(show=False) as caught:
             whole = read_medium([str(file)], settings)
-        if whole.data.ndim == 3 and file.suffix.lower() in SLICE_SUFFIXES:
+        if whole.data.ndim == 3 and file.suffix.lower() in suffixes("picture"):
             return _pages(whole, lambda index: _page(file, settings, index))
         for message in caught:
             warnings.warn(message, TorchporeWarning, stacklevel=2)

@@ -3,7 +3,6 @@
 import argparse
 import math
 import re
-from pathlib import Path
 from typing import Any
 
 import torchpore as tp
@@ -71,10 +70,10 @@ def run(args: argparse.Namespace) -> None:
     """Draw and write."""
     import torch
 
-    from torchpore.core.arguments import check_choice, check_device, check_porosity, check_shape
-    from torchpore.io.write import SUFFIXES
+    from torchpore.core.arguments import check_device, check_porosity, check_shape
+    from torchpore.io.write import writable_format
 
-    check_choice(Path(args.out).suffix.lower(), SUFFIXES, name="file type")
+    writable_format(args.out)
     check_writable(args.out, overwrite=args.overwrite)
     args.shape, args.device = check_shape(args.shape), check_device(args.device)
     args.spacing = parse_spacing(args.spacing, len(args.shape))
