@@ -4,7 +4,7 @@ import json
 import math
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,7 +20,11 @@ def read_npy(path: Path, _: Request) -> Image:
     """A ``.npy`` array, mapped from the file."""
     with path.open("rb") as file:
         _checked_header(file, path.stat().st_size, path)
-    return _array_image(np.load(path, mmap_mode="r", allow_pickle=False), "pore")
+    values = np.load(path, mmap_mode="r", allow_pickle=False)
+    if "pore" not in (names := values.dtype.names or ()):
+        return _array_image(values, "pore")
+    masks = {name: values[name] for name in ("valid", "micro") if name in names}
+    return _array_image(values["pore"], "pore", {"pore": 1 if values["pore"].dtype == bool else "soft"}, **masks)
 
 
 def read_npz(path: Path, request: Request) -> Image:
@@ -34,18 +38,28 @@ def read_npz(path: Path, request: Request) -> Image:
         stamp = parse_stamp(str(read_member(archive, STAMP))) if STAMP in shapes else {}
         name = choose_array(path, shapes, request.key)
         values = read_member(archive, name)
-        valid = read_member(archive, "valid") if name != "valid" and shapes.get("valid") == values.shape else None
+        masks = masks_beside(name, shapes, lambda mask: read_member(archive, mask))
     if name != "pore":
         stamp.pop("pore", None)
-    return _array_image(values, name, stamp, valid=None if valid is None else valid.astype(bool, copy=False))
+    return _array_image(values, name, stamp, **masks)
+
+
+def masks_beside(name: str, shapes: Mapping[str, tuple[int, ...]], load: Callable[[str], np.ndarray]) -> dict[str, Any]:
+    """The arrays ``valid`` and, beside ``pore``, ``micro``, if the file has them on the same grid."""
+    wanted = ("valid", "micro") if name == "pore" else ("valid",)
+    masks = {mask: load(mask) for mask in wanted if mask != name and shapes.get(mask) == shapes[name]}
+    if "micro" in masks and (masks["micro"].dtype.kind == "f" or masks["micro"].max() > 1):
+        del masks["micro"]  # a field of that name
+    return {mask: values.astype(bool, copy=False) for mask, values in masks.items()}
 
 
 def write_npy(path: Path, image: Image) -> None:
-    """One array, and nothing about it."""
+    """One array and no spacing. The masks of a medium are named parts of its cells."""
+    values = image.values
     if len(image.fields) > 1:
-        raise InputError("an .npy file cannot hold a masked medium or further fields: write .npz")
+        values = np.rec.fromarrays(list(image.fields.values()), names=list(image.fields))
     with path.open("wb") as file:
-        np.save(file, image.values)
+        np.save(file, values)
 
 
 def write_npz(path: Path, image: Image) -> None:

@@ -109,7 +109,7 @@ def open_slices(paths: list[Path], request: Request) -> Image:
             )
         return values
 
-    stamp = {name: value for name, value in first.stamp.items() if name in ("pore", "outside")}
+    stamp = {name: value for name, value in first.stamp.items() if name in ("pore", "micro", "outside")}
     pixel = first.stamp.get("spacing", first.spacing)
     return replace(
         first,

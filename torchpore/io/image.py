@@ -35,7 +35,9 @@ class Image:
     spacing : tuple of float, optional
         In metres. ``assumption`` says what had to be assumed for it.
     stamp : dict
-        ``pore`` (a value, or ``"soft"``), ``outside``, ``spacing``, ``periodic`` and ``normal``, where they are known.
+        ``pore`` (a value, or ``"soft"``), ``micro``, ``outside``, ``spacing``, ``periodic`` and ``normal``, if known.
+    micro : bool array, optional
+        The microporous cells.
     fields : dict of arrays
         For a writer of named arrays: ``values`` and all others on the grid.
     """
@@ -48,6 +50,7 @@ class Image:
     spacing: tuple[float, ...] | None = None
     assumption: str = ""
     stamp: dict[str, Any] = field(default_factory=dict)
+    micro: np.ndarray | None = None
     fields: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property

@@ -113,12 +113,17 @@ def _decoding(path: Source) -> Iterator[None]:
 
 
 def cropped(path: Source, image: Image, box: tuple[slice, ...]) -> Image:
+    """The part of the image within the box, decoded."""
     if not isinstance(image.values, np.ndarray):
         require_room(path, cropped_shape(image.values.shape, box), image.values.dtype.itemsize)
     with _decoding(path):
-        return dataclasses.replace(
-            image, values=image.values[box], valid=None if image.valid is None else image.valid[box]
-        )
+        values = image.values[box]
+        valid, micro = (None if mask is None else mask[box] for mask in (image.valid, image.micro))
+    if image.stamp.get("micro") == "negative":  # a soft medium marks the phase by the sign, of zeros too
+        values, micro = np.abs(values), np.signbit(values) & ~np.isnan(values)
+    elif "micro" in image.stamp:
+        micro = values == image.stamp["micro"]
+    return dataclasses.replace(image, values=values, valid=valid, micro=micro)
 
 
 def as_shown(image: Image) -> Image:

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from torchpore.core.errors import InputError
-from torchpore.io.arrays import choose_array
+from torchpore.io.arrays import choose_array, masks_beside
 from torchpore.io.image import STAMP, Image, Request, parse_stamp, require_room, unitless_spacing
 from torchpore.io.vtk import write_vti
 
@@ -38,13 +38,14 @@ def read_vti(path: Path, request: Request) -> Image:
 
     note = grid.find(f"FieldData/DataArray[@Name='{STAMP}']")
     stamp = {} if note is None else parse_stamp(values(note, (int(note.attrib["NumberOfTuples"]),)).tobytes().decode())
-    name = choose_array(path, {name: shape for name, (_, shape) in arrays.items()}, request.key)
+    grids = {name: shape for name, (_, shape) in arrays.items()}
+    name = choose_array(path, grids, request.key)
     if name != "pore":
         stamp.pop("pore", None)
     steps = [float(step) for step in grid.get("Spacing", "1 1 1").split()][: len(arrays[name][1])]
     spacing, assumption = unitless_spacing(path, steps)
-    valid = values(*arrays["valid"]) > 0 if stamp and "valid" in arrays else None
-    return Image(values(*arrays[name]), valid=valid, spacing=spacing, assumption=assumption, stamp=stamp)
+    masks = masks_beside(name, grids, lambda mask: values(*arrays[mask])) if stamp else {}
+    return Image(values(*arrays[name]), spacing=spacing, assumption=assumption, stamp=stamp, **masks)
 
 
 def write_image(path: Path, image: Image) -> None:

@@ -18,7 +18,7 @@ from torchpore.io.atomic import PathLike, atomic_path, check_writable
 from torchpore.io.formats import FORMATS, Format
 from torchpore.io.image import STAMP, Image
 
-PORE, OUTSIDE = 255, 128
+PORE, MICRO, OUTSIDE = 255, 64, 128
 Stamp = dict[str, Any]
 
 
@@ -38,14 +38,19 @@ def write(
         A bare array of bools, or of the integers 0 and 1, is a medium. Any other is a field, such as a potential.
     path : path
         ``.tif``, ``.vti``, ``.npz``, ``.mhd`` or ``.raw`` (both are written), ``.png`` for a section,
-        or ``.npy``, which keeps no spacing. In TIFF, PNG and raw, pore is 255, solid 0 and the outside 128.
-        Axes 0, 1, 2 are x, y, z in VTI, and slices, rows, columns (z, y, x) in TIFF and MHD.
+        or ``.npy``, which keeps no spacing. In TIFF, PNG and raw, pore is 255, solid 0, the microporous phase 64
+        and the outside 128. Axes 0, 1, 2 are x, y, z in VTI, and slices, rows, columns (z, y, x) in TIFF and MHD.
     spacing : length or sequence of lengths, optional
         For a bare array, or in place of the medium's.
     fields : dict of arrays, optional
         More values on the same grid, for VTI and npz. A vector is shaped ``(components, *shape)``.
     overwrite : bool
         Whether an existing file may be replaced.
+
+    Returns
+    -------
+    Path
+        The file.
 
     Examples
     --------
@@ -62,7 +67,7 @@ def write(
             raise InputError(f"field {name!r}, shaped {values.shape}, needs a name of its own and the grid {shape}")
         arrays[name] = values
     image = Image(next(iter(arrays.values())), spacing=stamp["spacing"], stamp=stamp, fields=arrays)
-    if not format.named and (fields or image.shape != shape):
+    if (not format.named or target.suffix.lower() == ".npy") and (fields or image.shape != shape):
         raise InputError(f"a {target.suffix} file holds one value a voxel: write vectors and fields to .vti or .npz")
     return write_image(image if format.named else _one_array(image), target, overwrite)
 
@@ -100,15 +105,22 @@ def _contents(data: Any, spacing: Spacing) -> tuple[dict[str, np.ndarray], tuple
         "periodic": data.periodic,
         "normal": data.normal,
     }
-    return {"pore": to_numpy(data.pore)} | ({"valid": to_numpy(data.valid)} if data.masked else {}), data.shape, stamp
+    arrays = {"pore": data.pore, "valid": data.valid if data.masked else None, "micro": data.micro}
+    return {name: to_numpy(array) for name, array in arrays.items() if array is not None}, data.shape, stamp
 
 
 def _one_array(image: Image) -> Image:
-    """A medium and its mask as the values of one image."""
-    values, valid = image.values, image.fields.get("valid")
+    """A medium, its microporous phase and its mask as the values of one image."""
+    values, stamp, valid, micro = image.values, dict(image.stamp), image.fields.get("valid"), image.fields.get("micro")
     if values.dtype != bool:
-        return dataclasses.replace(image, values=values if valid is None else np.where(valid, values, np.nan))
-    values, stamp = values * np.uint8(PORE), image.stamp | {"pore": PORE}
+        if micro is not None:
+            values, stamp["micro"] = np.copysign(values, 0.5 - micro, dtype=values.dtype), "negative"
+        return dataclasses.replace(
+            image, values=values if valid is None else np.where(valid, values, np.nan), stamp=stamp
+        )
+    values, stamp["pore"] = values * np.uint8(PORE), PORE
+    if micro is not None:
+        values[micro], stamp["micro"] = MICRO, MICRO
     if valid is not None:
         values[~valid], stamp["outside"] = OUTSIDE, OUTSIDE
     return dataclasses.replace(image, values=values, stamp=stamp)
