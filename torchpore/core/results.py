@@ -20,7 +20,7 @@ class Permeability(Record):
     axis : int
         The direction of the flow.
     percolates : bool
-        Whether any pore path crosses the sample.
+        Whether any path crosses the sample, through open pores or a microporous phase that was given a property.
     iterations : int
         Iterations that the solver took.
     boundary : str
@@ -78,11 +78,11 @@ class FormationFactor(Record):
     value : 0-d tensor
         The formation factor; infinite for a sealed sample.
     tortuosity : 0-d tensor
-        The tortuosity factor, ``value`` times the total porosity.
+        The tortuosity factor, ``value`` times the porosity. Sealed pores count in it, and micropores do not.
     axis : int
         The direction of the current.
     percolates : bool
-        Whether any pore path crosses the sample.
+        Whether any path crosses the sample, through open pores or a microporous phase that was given a property.
     iterations : int
         Iterations that the solver took.
     boundary : str

@@ -2,14 +2,20 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numba import njit
 
 from torchpore.linalg.graph import BITS, Graph
 
+if TYPE_CHECKING:
+    from torchpore.linalg.laplacian import Coefficients
+
 DIRECT_SIZE = 3000
 """The largest graph with edges that is left to a direct solver."""
+_WEAK = 0.05
+"""An edge this much weaker than the strongest on both its sides is kept between aggregates."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,24 +39,37 @@ class Coarsening:
     targets: np.ndarray
 
 
-def coarsen(graph: Graph, shape: Sequence[int], steps: Sequence[float]) -> list[Coarsening]:
-    """Ever coarser graphs, down to one that is small or has no edges. Short sides of a voxel are merged first."""
+def coarsen(
+    graph: Graph, shape: Sequence[int], steps: Sequence[float], matrix: "Coefficients | None" = None
+) -> list[Coarsening]:
+    """Ever coarser graphs, down to one that is small or has no edges. Short sides of a voxel are merged first.
+
+    Given a ``matrix`` of high contrast, two good conductors with a poor one between them do not merge either.
+    """
     levels: list[Coarsening] = []
     shifts, small = [0, 0, 0], min(DIRECT_SIZE, max(200, graph.size // 50))
-    while graph.size > small and (axes := [axis for axis in range(3) if shape[axis] > 1 << shifts[axis]]):
+    while graph.size > small:
+        axes = [axis for axis in range(3) if shape[axis] > 1 << shifts[axis]]
+        if not axes and (matrix is None or not matrix.weights.any()):
+            break
         sides = [steps[axis] * 2 ** shifts[axis] for axis in axes]
         for axis, side in zip(axes, sides, strict=True):
             shifts[axis] += side < 1.5 * min(sides)
-        levels.append(_coarser(graph, shifts))
-        graph = levels[-1].graph
+        levels.append(_coarser(graph, shifts, matrix))
+        graph, matrix = levels[-1].graph, matrix and matrix.coarsened(levels[-1])
     return levels
 
 
-def _coarser(fine: Graph, shifts: list[int]) -> Coarsening:
+def _coarser(fine: Graph, shifts: list[int], matrix: "Coefficients | None") -> Coarsening:
     parity = sum(1 << shift << BITS * (2 - axis) for axis, shift in enumerate(shifts))
     block = ~sum(((1 << shift) - 1) << BITS * (2 - axis) for axis, shift in enumerate(shifts))
     parent = np.arange(fine.size, dtype=np.uint32)
-    places = _aggregate(fine.neighbours, fine.extra, fine.places, block, parent)
+    if matrix is None:
+        _unite_blocks(fine.neighbours, fine.extra, fine.places, block, parent)
+    else:
+        weights = matrix.weights, matrix.extra, matrix.leak.copy()
+        _unite_strong(fine.neighbours, fine.extra, fine.places, block, parent, *weights, _WEAK)
+    places = _number(parent, fine.places)
     size = len(places)
 
     neighbours = np.full((size, 6), size - 1, np.uint32)
@@ -87,10 +106,10 @@ def _unite(parent: np.ndarray, a: np.uint32, b: np.uint32) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _aggregate(
+def _unite_blocks(
     neighbours: np.ndarray, extra: np.ndarray, places: np.ndarray, block: int, parent: np.ndarray
-) -> np.ndarray:
-    """Fill ``parent`` with the aggregates, numbered as they first appear, and return their places."""
+) -> None:
+    """Make ``parent`` a forest whose trees are the connected pieces of the blocks."""
     blank, mates = len(parent) - 1, np.empty(7, np.uint32)
     for node in range(np.uint64(blank)):
         found = np.uint32(0)
@@ -103,6 +122,50 @@ def _aggregate(
     for edge in range(extra.shape[1]):
         if (places[extra[0, edge]] ^ places[extra[1, edge]]) & block == 0:
             _unite(parent, np.uint32(extra[0, edge]), np.uint32(extra[1, edge]))
+
+
+@njit(cache=True, inline="always")
+def _unite_if_strong(parent: np.ndarray, strongest: np.ndarray, a: np.uint32, b: np.uint32, bound: float) -> None:
+    while parent[a] != a:
+        a = parent[a]
+    while parent[b] != b:
+        b = parent[b]
+    if min(strongest[a], strongest[b]) <= bound:
+        parent[max(a, b)] = min(a, b)
+        strongest[min(a, b)] = max(strongest[a], strongest[b])
+
+
+@njit(cache=True, nogil=True)
+def _unite_strong(
+    neighbours: np.ndarray,
+    extra: np.ndarray,
+    places: np.ndarray,
+    block: int,
+    parent: np.ndarray,
+    weights: np.ndarray,
+    extra_weights: np.ndarray,
+    strongest: np.ndarray,
+    weak: float,
+) -> None:
+    """As `_unite_blocks`, along edges that matter to one of the trees they join. ``strongest`` starts as the leaks."""
+    for edge in range(extra.shape[1]):
+        strongest[extra[0, edge]] = max(strongest[extra[0, edge]], extra_weights[edge])
+    for node in range(np.uint64(len(parent) - 1)):
+        for slot in range(6):
+            strongest[node] = max(strongest[node], weights[node, slot])
+        for slot in range(6):
+            other = neighbours[node, slot]
+            if other < node and (places[other] ^ places[node]) & block == 0:
+                _unite_if_strong(parent, strongest, np.uint32(node), other, weights[node, slot] / weak)
+    for edge in range(extra.shape[1]):
+        a, b = np.uint32(extra[0, edge]), np.uint32(extra[1, edge])
+        if (places[a] ^ places[b]) & block == 0:
+            _unite_if_strong(parent, strongest, a, b, extra_weights[edge] / weak)
+
+
+@njit(cache=True, nogil=True)
+def _number(parent: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Replace the forest by its trees' numbers, in the order that they first appear, and return their places."""
     coarse, count = np.empty(len(parent), np.int64), 0
     for node in range(np.uint64(len(parent))):
         is_root = parent[node] == node

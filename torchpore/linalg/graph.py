@@ -67,6 +67,14 @@ def grid_graph(mask: np.ndarray, *, periodic: bool = False) -> tuple[Graph, np.n
     return Graph(neighbours, tuple(np.unique(bounds).tolist()), places), nodes
 
 
+def subgraph(graph: Graph, kept: np.ndarray) -> Graph:
+    """The part of a grid's graph between some of its nodes, which ascend and end with the blank."""
+    rank = np.full(graph.size, len(kept) - 1, np.uint32)
+    rank[kept] = np.arange(len(kept), dtype=np.uint32)
+    colours = np.unique(np.searchsorted(kept, graph.colours))
+    return Graph(rank[graph.neighbours[kept]], tuple(colours.tolist()), graph.places[kept])
+
+
 @njit(cache=True, nogil=True)
 def _number(
     mask: np.ndarray, tint0: np.ndarray, tint1: np.ndarray, tint2: np.ndarray, nodes: np.ndarray, places: np.ndarray

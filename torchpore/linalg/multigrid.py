@@ -11,8 +11,11 @@ from scipy.sparse.linalg import splu
 from torchpore.core.threads import in_threads
 from torchpore.linalg import kernels
 from torchpore.linalg.coarsening import DIRECT_SIZE, Coarsening
+from torchpore.linalg.krylov import cg_steps
 from torchpore.linalg.laplacian import Coefficients, Laplacian, on_device
 from torchpore.linalg.vectors import compiled, zeros
+
+_MOST_STEPS = 50
 
 
 class Multigrid:
@@ -87,6 +90,15 @@ class Multigrid:
         for start, stop in reversed(sweep):
             matrix.relax(start, stop, b, x, x)
         return x
+
+    def approximate(
+        self, x: torch.Tensor, rhs: torch.Tensor, work: torch.Tensor, start: float, tolerance: float
+    ) -> None:
+        """Conjugate gradients from the zeros ``x`` until ``start − gain`` is roughly known. ``rhs`` is used up."""
+        steps = cg_steps(lambda v: self.matrix.multiply(v, work[0]), lambda v: self(v, work[1]), x, rhs)
+        for step in itertools.islice(steps, _MOST_STEPS):
+            if step.residual <= tolerance * abs(start - step.gain):
+                break
 
     def _restrict(self, stop: int, x: torch.Tensor, coarse: torch.Tensor) -> None:
         diagonal, relaxed = self.matrix.diagonal, self._scratch

@@ -9,13 +9,14 @@ from torchpore.core.medium import Medium
 from torchpore.linalg.implicit import stationary
 from torchpore.linalg.krylov import cg_steps
 from torchpore.linalg.laplacian import Coefficients
-from torchpore.linalg.multigrid import Multigrid
 from torchpore.linalg.vectors import dot, zeros
 from torchpore.transport.domain import Domain
-from torchpore.transport.settings import Settings, needs_gradient
+from torchpore.transport.microporous import check_resolved
+from torchpore.transport.settings import Settings
 from torchpore.transport.stencils import slope_source
 
 _FLOOR = 1e-6
+_FAINTEST = 1e-11
 
 
 class Conduction:
@@ -30,17 +31,22 @@ class Conduction:
     """
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
-        words = 12 + 3 * len(axes)
-        self.domain = domain = Domain(medium, boundary, axes, settings.dtype, floor=_FLOOR, words=words)
+        words, dtype = 12 + 3 * len(axes), settings.precision()
+        self.domain = domain = Domain(medium, boundary, axes, dtype, micro=settings.micro, floor=_FLOOR, words=words)
         self.percolates, self.iterations = not domain.empty, 0
         self.deviations = zeros((len(axes), domain.graph.size), domain.like)
         self._ends = [] if domain.open is None else [domain.layer(domain.open, side) for side in (0, -1)]
-        conductances = None if domain.fraction is None else self._conductances(domain.fraction)
+        cells = domain.fraction
+        if cells is not None and domain.micro is not None:
+            cells = cells + (1 - cells) * domain.micro
+        self._cells = None if cells is None else cells.detach()
+        conductances = None if cells is None else self._conductances(cells)
         self.value = domain.like.new_zeros((len(axes), len(axes)), dtype=torch.float64)
         if self.percolates:
             with torch.no_grad():
                 self._solve(self._coefficients(conductances), settings)
-        if conductances is not None and needs_gradient(medium):
+            check_resolved(domain.micro, self.value, _FAINTEST, f"micro_formation_factor is above {1 / _FAINTEST:g}")
+        if conductances is not None and conductances.requires_grad:
             self.value = stationary(self.value, conductances, self._drops() / domain.volume**0.5)
 
     def potential(self) -> torch.Tensor:
@@ -53,15 +59,15 @@ class Conduction:
         """The current density of the first solution, averaged over the sample: (ndim,)."""
         domain = self.domain
         flux = self._drops()[0, : len(domain.axes) * domain.graph.size].view(len(domain.axes), -1)
-        if domain.fraction is not None:
-            flux *= self._conductances(domain.fraction.detach())[: flux.numel()].view_as(flux)
+        if self._cells is not None:
+            flux *= self._conductances(self._cells)[: flux.numel()].view_as(flux)
         mean = flux.sum(1, dtype=torch.float64) / domain.volume
         mean[domain.axes.index(domain.drives[0])] = self.value.detach()[0, 0]
         return mean
 
     def _solve(self, coefficients: Coefficients, settings: Settings) -> None:
         domain = self.domain
-        cycle = Multigrid(coefficients, domain.hierarchy, device=domain.like.device)
+        cycle = domain.multigrid(coefficients)
         image, smoothed, residual = zeros((3, domain.graph.size), domain.like)
         sources, uniform = zip(*(self._source(coefficients, axis) for axis in domain.drives), strict=True)
         for a, (x, source) in enumerate(zip(self.deviations, sources, strict=True)):
@@ -70,19 +76,19 @@ class Conduction:
             steps = cg_steps(
                 lambda v: cycle.matrix.multiply(v, image), lambda v: cycle(v, smoothed), x, residual.copy_(source)
             )
-            self.iterations += settings.converge(steps, uniform[a], -1, "conduction")
+            self.iterations += settings.converge(steps, uniform[a], -1, "conduction", x.dtype)
             cycle.matrix.multiply(x, image)
             for b, other in enumerate(self.deviations[: a + 1]):
                 if domain.crosses(domain.drives[b]):
                     energy = uniform[a] * (a == b) - dot(source, other) - dot(sources[b], x) + dot(other, image)
                     self.value[a, b] = self.value[b, a] = energy / domain.volume
 
-    def _conductances(self, fraction: torch.Tensor) -> torch.Tensor:
-        """Harmonic means over each node's upper faces, axis by axis, and then the fractions at the two ends."""
+    def _conductances(self, cells: torch.Tensor) -> torch.Tensor:
+        """Harmonic means over each node's upper faces, axis by axis, and then the cells at the two ends."""
         domain = self.domain
-        upper = [fraction.index_select(0, domain.tensor(domain.graph.neighbours)[:, 2 * a + 1]) for a in domain.axes]
-        ends = [fraction[domain.tensor(nodes)] for nodes in self._ends]
-        return torch.cat([2 * fraction * other / (fraction + other) for other in upper] + ends)
+        upper = [cells.index_select(0, domain.tensor(domain.graph.neighbours)[:, 2 * a + 1]) for a in domain.axes]
+        ends = [cells[domain.tensor(nodes)] for nodes in self._ends]
+        return torch.cat([2 * cells * other / (cells + other) for other in upper] + ends)
 
     def _drops(self) -> torch.Tensor:
         """The field across each of those conductances, times the root of the volume that it fills."""
@@ -108,13 +114,15 @@ class Conduction:
         for nodes in self._ends:  # an electrode is half a voxel away
             leak[nodes] += 2 * self._end_weights(nodes)
         if domain.periodic:
-            leak[domain.anchors()] = 1
+            anchors = domain.anchors()
+            leak[anchors] = self._conductivities(anchors)
         return Coefficients(graph, weights, leak, active)
 
+    def _conductivities(self, nodes: np.ndarray) -> np.ndarray:
+        return np.ones(len(nodes)) if self._cells is None else self._cells.cpu().numpy()[nodes]
+
     def _end_weights(self, nodes: np.ndarray) -> np.ndarray:
-        domain = self.domain
-        fraction = np.ones(len(nodes)) if domain.fraction is None else domain.fraction.detach().cpu().numpy()[nodes]
-        return fraction * domain.weights[0, 2 * domain.drives[0]]
+        return self._conductivities(nodes) * self.domain.weights[0, 2 * self.domain.drives[0]]
 
     def _source(self, coefficients: Coefficients, axis: int) -> tuple[torch.Tensor, float]:
         """The current that a uniform field along an axis would pile up at each node, and the power that it spends."""

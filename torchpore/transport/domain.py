@@ -13,7 +13,8 @@ from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, sample_voxels
 from torchpore.linalg.coarsening import Coarsening, coarsen
 from torchpore.linalg.graph import grid_graph
-from torchpore.linalg.laplacian import on_device
+from torchpore.linalg.laplacian import Coefficients, on_device
+from torchpore.linalg.multigrid import Multigrid
 from torchpore.linalg.vectors import NUMPY_DTYPES, zeros
 from torchpore.morphology.clusters import crossed_axes, label, spanning
 from torchpore.transport.settings import needs_gradient
@@ -51,6 +52,8 @@ class Domain:
     ----------
     axes : sequence of int
         The medium's axes that will be driven: any number if ``boundary`` is periodic, else one.
+    micro : tensor, optional
+        What a microporous cell lets through, as one number or a field; where that is 0 it is solid.
     floor : float
         A soft voxel with no more pore than this is solid.
     ghosts : bool
@@ -66,6 +69,7 @@ class Domain:
         axes: Sequence[int],
         dtype: torch.dtype,
         *,
+        micro: torch.Tensor | None = None,
         floor: float = 0,
         ghosts: bool = False,
         words: int = 0,
@@ -81,15 +85,17 @@ class Domain:
         self.volume = sample_voxels(medium)
 
         self._box = _sample_box(medium, axes[0])
-        self._pore = medium.pore[self._box].reshape((1,) * lift + medium.pore[self._box].shape)
+        self._pore, self._micro = self._boxed(medium.pore), micro
         self.shape = tuple(self._pore.shape)
         mask = (self._pore.detach() > floor if medium.soft else self._pore).cpu().numpy()
         self.porosity = (medium.pore.sum(dtype=dtype) if medium.soft else np.count_nonzero(mask)) / self.volume
+        if micro is not None:
+            mask = mask | self._boxed((micro > 0) & medium.micro).cpu().numpy()
         mask = spanning(mask, self.drives[0] if len(axes) == 1 else None, periodic=self.periodic)
         if ghosts and self.open is not None:
             mask = np.concatenate([mask, mask.take([-1], self.open)], self.open)
 
-        self.graded = is_graded(medium)
+        self.graded = micro is not None or is_graded(medium)
         words += 30 * self.graded
         count, job = int(np.count_nonzero(mask)), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
         size = 4 * mask.size + count * (60 + words * dtype.itemsize)
@@ -106,14 +112,35 @@ class Domain:
         """The coarse graphs, which all operators on this domain share."""
         return coarsen(self.graph, self.nodes.shape, self.steps)
 
+    def multigrid(self, matrix: Coefficients) -> Multigrid:
+        """A W-cycle for a conductor. With a microporous phase, its coarse graphs follow the contrast."""
+        steps = self.hierarchy if self._micro is None else coarsen(self.graph, self.nodes.shape, self.steps, matrix)
+        return Multigrid(matrix, steps, device=self.like.device)
+
     @functools.cached_property
     def fraction(self) -> torch.Tensor | None:
-        """The pore fraction at each node of a soft medium, with its gradient, and 1 at the blank."""
-        if not self.graded:
+        """The pore fraction at each node of a graded medium, with its gradient, and 1 at the blank."""
+        return self._at_nodes(self._pore, 1) if self.graded else None
+
+    @functools.cached_property
+    def micro(self) -> torch.Tensor | None:
+        """What the microporous phase lets through at each node, with its gradient, and 0 elsewhere."""
+        if self._micro is None or self.medium.micro is None:
             return None
-        at = [np.minimum(self.graph.coordinate(axis), self.shape[axis] - 1) for axis in range(3)]
-        values = self._pore.flatten().index_select(0, self.tensor(np.ravel_multi_index(at, self.shape)))
-        return torch.cat([values.to(self.like.dtype), self.like.new_ones(1)])
+        if self._micro.ndim:
+            return self._at_nodes(self._boxed(self._micro), 0)
+        return self._at_nodes(self._boxed(self.medium.micro), 0) * self._micro
+
+    def _boxed(self, grid: torch.Tensor) -> torch.Tensor:
+        return grid[self._box][(None,) * (3 - grid.ndim)]
+
+    def _at_nodes(self, grid: torch.Tensor, blank: float) -> torch.Tensor:
+        """The values of a grid shaped like the domain. The slice beyond an outlet repeats the last."""
+        if self.nodes.shape != self.shape and self.open is not None:
+            grid = torch.cat([grid, grid.narrow(self.open, -1, 1)], self.open)
+        cells = np.ravel_multi_index([self.graph.coordinate(axis) for axis in range(3)], self.nodes.shape)
+        values = grid.flatten().index_select(0, self.tensor(cells))
+        return torch.cat([values.to(self.like.dtype), self.like.new_full((1,), blank)])
 
     def crosses(self, axis: int) -> bool:
         """Whether anything can flow along one of the driven axes."""

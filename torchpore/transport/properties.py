@@ -13,12 +13,14 @@ from torchpore.core.network import Network
 from torchpore.core.results import FormationFactor, Permeability
 from torchpore.transport.conduction import Conduction
 from torchpore.transport.domain import check_boundary
+from torchpore.transport.microporous import Property, check_conductivity, check_permeability, chosen_dtype
 from torchpore.transport.network_flow import network_formation_factor, network_permeability
 from torchpore.transport.refinement import check_flow_refine, check_refine, extrapolate, refined_values
 from torchpore.transport.settings import check_settings
 from torchpore.transport.stokes import Flow
 
 METHODS = ("stokes", "watershed", "skeleton")
+_VOXEL_DEFAULTS = {"boundary": "sealed", "refine": 1}
 Result = TypeVar("Result", Permeability, FormationFactor)
 
 
@@ -33,6 +35,7 @@ def permeability(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     dtype: torch.dtype | None = None,
+    micro_permeability: Property = None,
     **options: Any,
 ) -> Permeability:
     """The absolute permeability along an axis.
@@ -59,9 +62,17 @@ def permeability(
     max_iterations : int, optional
         A solve that needs more raises `ConvergenceError`; 2,000 by default.
     dtype : torch.float32 or torch.float64, optional
-        By default float32, unless the medium is float64.
+        By default float32, unless the medium or a tensor given for its microporous phase is float64.
+    micro_permeability : float or tensor, optional
+        The permeability of the medium's microporous cells, in m² (voxel² without a spacing): one number, or a field
+        of the medium's shape. The value is differentiable with respect to it. Without it, those cells are solid.
     **options
         For a network's solver, such as ``conductance`` and ``relaxation``.
+
+    Returns
+    -------
+    Permeability
+        The value and, with ``fields``, the velocity and the pressure. A sealed sample has the value 0.
 
     References
     ----------
@@ -78,11 +89,13 @@ def permeability(
     """
     limits = {"tolerance": tolerance, "max_iterations": max_iterations}
     if isinstance(medium, Network) or _check_method(method, options) != "stokes":
-        return _on_network(network_permeability, medium, axis, method, boundary, refine, dtype, limits | options)
+        unused = {"boundary": boundary, "refine": refine, "dtype": dtype, "micro_permeability": micro_permeability}
+        return _on_network(network_permeability, medium, axis, method, unused, limits | options)
     medium = as_medium(medium)
     axis, boundary = check_axis(axis, medium.ndim), check_boundary(medium, boundary)
     refine = check_flow_refine(medium, refine)
-    settings = check_settings(medium, dtype, tolerance, max_iterations, fields)
+    micro, dtype = check_permeability(medium, micro_permeability), chosen_dtype(dtype, micro_permeability)
+    settings = check_settings(medium, dtype, tolerance, max_iterations, fields, micro)
     flow = Flow(medium, boundary, [axis], settings)
     result = Permeability(
         flow.value[0, 0].to(settings.dtype),
@@ -91,15 +104,16 @@ def permeability(
         flow.percolates,
         flow.iterations,
         boundary,
-        velocity=flow.velocity() if fields else None,
-        pressure=flow.pressure() if fields else None,
+        velocity=flow.velocity().to(settings.dtype) if fields else None,
+        pressure=flow.pressure().to(settings.dtype) if fields else None,
         spacing=medium.spacing,
     )
     if refine == 1:
         return result
     quick = dataclasses.replace(settings, strict=False)
-    values = refined_values(medium, refine, flow.value, lambda fine: Flow(fine, boundary, [axis], quick).value)
-    values = values.flatten().to(settings.dtype)
+    values = refined_values(
+        medium, quick, refine, flow.value, lambda fine, settings: Flow(fine, boundary, [axis], settings).value
+    ).flatten()
     return dataclasses.replace(result, refined=values, extrapolated=extrapolate(values))
 
 
@@ -114,6 +128,7 @@ def formation_factor(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     dtype: torch.dtype | None = None,
+    micro_formation_factor: Property = None,
     **options: Any,
 ) -> FormationFactor:
     """The formation factor along an axis: the fluid's conductivity over that of the saturated rock.
@@ -126,8 +141,16 @@ def formation_factor(
         The direction of the current.
     fields : bool
         Whether to return the potential. The value alone takes about half the iterations.
+    micro_formation_factor : float or tensor, optional
+        The formation factor of the medium's microporous cells: one number, or a field of the medium's shape. The
+        value is differentiable with respect to it. Without it, those cells are solid.
     method, boundary, refine, tolerance, max_iterations, dtype, **options
         As for `permeability`.
+
+    Returns
+    -------
+    FormationFactor
+        The value, the tortuosity and, with ``fields``, the potential. A sealed sample has an infinite value.
 
     References
     ----------
@@ -143,10 +166,17 @@ def formation_factor(
     """
     limits = {"tolerance": tolerance, "max_iterations": max_iterations}
     if isinstance(medium, Network) or _check_method(method, options) != "stokes":
-        return _on_network(network_formation_factor, medium, axis, method, boundary, refine, dtype, limits | options)
+        unused = {
+            "boundary": boundary,
+            "refine": refine,
+            "dtype": dtype,
+            "micro_formation_factor": micro_formation_factor,
+        }
+        return _on_network(network_formation_factor, medium, axis, method, unused, limits | options)
     medium = as_medium(medium)
     axis, boundary, refine = check_axis(axis, medium.ndim), check_boundary(medium, boundary), check_refine(refine)
-    settings = check_settings(medium, dtype, tolerance, max_iterations, fields)
+    micro, dtype = check_conductivity(medium, micro_formation_factor), chosen_dtype(dtype, micro_formation_factor)
+    settings = check_settings(medium, dtype, tolerance, max_iterations, fields, micro)
     current = Conduction(medium, boundary, [axis], settings)
     conductivity = current.value[0, 0]
     # Adding infinity, where dividing by zero would do, keeps a sealed sample's gradient at 0 and not NaN.
@@ -158,14 +188,15 @@ def formation_factor(
         current.percolates,
         current.iterations,
         boundary,
-        potential=current.potential() if fields else None,
+        potential=current.potential().to(settings.dtype) if fields else None,
         spacing=medium.spacing,
     )
     if refine == 1:
         return result
     quick = dataclasses.replace(settings, strict=False)
-    values = refined_values(medium, refine, current.value, lambda fine: Conduction(fine, boundary, [axis], quick).value)
-    values = values.flatten().to(settings.dtype)
+    values = refined_values(
+        medium, quick, refine, current.value, lambda fine, settings: Conduction(fine, boundary, [axis], settings).value
+    ).flatten()
     return dataclasses.replace(result, refined=1 / values, extrapolated=1 / extrapolate(values))
 
 
@@ -181,14 +212,12 @@ def _on_network(
     medium: MediumLike | Network,
     axis: int,
     method: str | None,
-    boundary: str,
-    refine: int,
-    dtype: torch.dtype | None,
+    unused: dict[str, Any],
     options: dict[str, Any],
 ) -> Result:
-    for name, value, default in (("boundary", boundary, "sealed"), ("refine", refine, 1), ("dtype", dtype, None)):
-        if value != default:
-            raise InputError(f"{name}={value!r} is for a solve on voxels, not on a network: leave it out")
+    for name, value in unused.items():
+        if value is not None and (name not in _VOXEL_DEFAULTS or value != _VOXEL_DEFAULTS[name]):
+            raise InputError(f"{name}= is for a solve on voxels, not on a network: leave it out")
     options = {name: value for name, value in options.items() if value is not None}
     if isinstance(medium, Network):
         return solve(medium, axis=axis, **options, **({} if method is None else {"method": method}))

@@ -1,5 +1,6 @@
 """The grid's error, from solving again with every voxel split."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -10,6 +11,7 @@ from scipy.optimize import brentq
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
+from torchpore.transport.settings import Settings
 
 _CORNER_ORDER = 4 / 3
 """The order of convergence around the re-entrant edges of voxels."""
@@ -33,22 +35,32 @@ def split(medium: Medium, parts: int) -> Medium:
     """The same shapes on a grid ``parts`` times finer. A medium in voxel units gets sides of ``1 / parts``."""
     size = medium.pore.numel() * parts**medium.ndim * (medium.pore.itemsize + 6)
     require_memory(size, f"refine={parts}", "refine a smaller part of the volume", device=medium.device)
+    grids = medium.pore, medium.valid if medium.masked else None, medium.micro
+    pore, valid, micro = (_repeat(grid, parts) for grid in grids)
+    return Medium(pore, [step / parts for step in medium.steps], valid, medium.periodic, micro=micro)
 
-    def repeat(grid: torch.Tensor) -> torch.Tensor:
+
+def _repeat(grid: torch.Tensor | None, parts: int) -> torch.Tensor | None:
+    if grid is not None:
         for axis in reversed(range(grid.ndim)):
             grid = grid.repeat_interleave(parts, axis)
-        return grid
-
-    steps = [step / parts for step in medium.steps]
-    return Medium(repeat(medium.pore), steps, repeat(medium.valid) if medium.masked else None, medium.periodic)
+    return grid
 
 
 def refined_values(
-    medium: Medium, refine: int, first: torch.Tensor, solve: Callable[[Medium], torch.Tensor]
+    medium: Medium,
+    settings: Settings,
+    refine: int,
+    first: torch.Tensor,
+    solve: Callable[[Medium, Settings], torch.Tensor],
 ) -> torch.Tensor:
     """``first`` and the values of ``solve`` on grids up to ``refine`` times finer: (refine, ...), with no gradient."""
+
+    def value(parts: int) -> torch.Tensor:
+        return solve(split(medium, parts), dataclasses.replace(settings, micro=_repeat(settings.micro, parts)))
+
     with torch.no_grad():  # the finest goes first, so that one too large is refused at once
-        return torch.stack([*(solve(split(medium, parts)) for parts in range(refine, 1, -1)), first]).flip(0)
+        return torch.stack([*map(value, range(refine, 1, -1)), first]).flip(0).to(settings.dtype)
 
 
 def extrapolate(values: torch.Tensor) -> torch.Tensor:

@@ -15,21 +15,36 @@ from torchpore.linalg.krylov import Step, not_converged
 _DEFAULT_TOLERANCE = {torch.float32: 1e-3, torch.float64: 1e-6}
 _LEAST_TOLERANCE = {torch.float32: 1e-6, torch.float64: 1e-13}
 _DEFAULT_ITERATIONS = 2000
+_FLOAT32_CONTRAST = 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """Checked options. ``tolerance`` bounds the value's relative error and, if ``strict``, the residual as well."""
+    """Checked options. ``tolerance`` bounds the value's relative error and, if ``strict``, the residual as well.
+
+    ``micro`` is the microporous phase's permeability or conductivity, as one number or a field.
+    """
 
     dtype: torch.dtype
     tolerance: float
     max_iterations: int
     strict: bool
+    micro: torch.Tensor | None = None
 
-    def converge(self, steps: Iterator[Step], start: float, sign: int, job: str) -> int:
-        """Iterate until the value ``start + sign·gain`` has settled, and return the number of iterations."""
+    def precision(self, scale: float = 1) -> torch.dtype:
+        """The dtype to solve in. ``scale`` is about what an open voxel lets through, in the units of `micro`."""
+        faint = self.micro is not None and bool(((self.micro > 0) & (self.micro < _FLOAT32_CONTRAST * scale)).any())
+        return torch.float64 if faint else self.dtype
+
+    def converge(
+        self, steps: Iterator[Step], start: float, sign: int, job: str, dtype: torch.dtype, share: float = 1
+    ) -> int:
+        """Iterate until the value ``start + sign·gain`` has settled, and return the number of iterations.
+
+        If ``strict``, the residual must also fall below ``share`` of the tolerance.
+        """
         gains, residuals = [], []
-        rounding = torch.finfo(self.dtype).eps * abs(start)
+        rounding = torch.finfo(dtype).eps * abs(start)
         with progress_bar(label=job, total=100) as bar:
             for iteration, step in enumerate(steps):
                 gains.append(float(step.gain))
@@ -37,7 +52,7 @@ class Settings:
                 scale = max(abs(start + sign * gains[-1]), rounding, 1e-300)
                 error = _remaining(gains, residuals) / scale
                 if self.strict:
-                    error = max(error, math.sqrt(abs(residuals[-1]) / scale))
+                    error = max(error, math.sqrt(abs(residuals[-1]) / scale) / share)
                 if error <= self.tolerance:
                     break
                 if iteration >= self.max_iterations or not math.isfinite(residuals[-1]):
@@ -47,7 +62,12 @@ class Settings:
 
 
 def check_settings(
-    medium: Medium, dtype: torch.dtype | None, tolerance: float | None, max_iterations: int | None, fields: bool
+    medium: Medium,
+    dtype: torch.dtype | None,
+    tolerance: float | None,
+    max_iterations: int | None,
+    fields: bool,
+    micro: torch.Tensor | None = None,
 ) -> Settings:
     """Settings from a public function's arguments. Gradients are built from the fields, so they are strict too."""
     if dtype is None:
@@ -59,12 +79,12 @@ def check_settings(
         advice = ": for less, pass dtype=torch.float64" if dtype == torch.float32 and 0 < tolerance < 1 else ""
         raise InputError(f"tolerance must lie from {_LEAST_TOLERANCE[dtype]:g} to below 1, not {tolerance!r}{advice}")
     max_iterations = check_count(_DEFAULT_ITERATIONS if max_iterations is None else max_iterations, "max_iterations")
-    return Settings(dtype, tolerance, max_iterations, fields or needs_gradient(medium))
+    return Settings(dtype, tolerance, max_iterations, fields or needs_gradient(medium, micro), micro)
 
 
-def needs_gradient(medium: Medium) -> bool:
-    """Whether autograd is following this medium."""
-    return medium.pore.requires_grad and torch.is_grad_enabled()
+def needs_gradient(medium: Medium, micro: torch.Tensor | None = None) -> bool:
+    """Whether autograd is following this medium, or its microporous phase's property."""
+    return (medium.pore.requires_grad or (micro is not None and micro.requires_grad)) and torch.is_grad_enabled()
 
 
 def _remaining(gains: list[float], residuals: list[float]) -> float:

@@ -1,4 +1,4 @@
-"""Creeping flow through the pore space, by preconditioned MINRES."""
+"""Stokes flow in the open pores and Darcy–Brinkman flow in the microporous phase, by preconditioned MINRES."""
 
 from collections.abc import Sequence
 
@@ -9,10 +9,13 @@ from torchpore.linalg.implicit import stationary
 from torchpore.linalg.krylov import minres_steps
 from torchpore.linalg.vectors import dot, zeros
 from torchpore.transport.domain import Domain
-from torchpore.transport.settings import Settings, needs_gradient
+from torchpore.transport.microporous import check_resolved, wall_share
+from torchpore.transport.settings import Settings
 from torchpore.transport.stokes_system import StokesSystem
 
 _FLOOR = 1e-4
+_TIGHT = 1e-3  # voxel²
+_FAINTEST = 1e-14  # voxel²
 
 
 class Flow:
@@ -27,8 +30,12 @@ class Flow:
     """
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
-        words = 70 + 5 * len(axes)
-        self.domain = domain = Domain(medium, boundary, axes, settings.dtype, floor=_FLOOR, ghosts=True, words=words)
+        area = min(medium.steps) ** 2
+        words, dtype = 70 + 5 * len(axes), settings.precision(area)
+        micro = None if settings.micro is None else settings.micro / area
+        self.domain = domain = Domain(
+            medium, boundary, axes, dtype, micro=micro, floor=_FLOOR, ghosts=True, words=words
+        )
         self.percolates, self.iterations = not domain.empty, 0
         self.solutions = zeros((len(axes), 4, domain.graph.size), domain.like)
         drag = None if domain.fraction is None else self._drag(domain.fraction)
@@ -36,7 +43,8 @@ class Flow:
         if self.percolates:
             with torch.no_grad():
                 self._solve(StokesSystem(domain, None if drag is None else drag.detach()), settings, value)
-        if drag is not None and needs_gradient(medium):
+            check_resolved(domain.micro, value, _FAINTEST, f"micro_permeability is below {_FAINTEST:g} voxel²")
+        if drag is not None and drag.requires_grad:
             speeds = self.solutions[:, domain.axes[0] : 3] / domain.volume**0.5
             for index in () if domain.open is None else (0, -1):
                 speeds[:, axes[0], domain.tensor(domain.layer(domain.drives[0], index))] *= 0.5**0.5
@@ -99,7 +107,9 @@ class Flow:
             start = float(flux(a, a))
             work[axis] += forces[a]
             steps = minres_steps(system.add_product, system.precondition, x.view(-1), work.view(-1))
-            self.iterations += settings.converge(steps, start, 1, "flow")
+            # Open pores spend little of a tight rock's power, so their velocities need a smaller residual.
+            share = 1 if domain.micro is None else min(max(abs(start) / domain.volume / _TIGHT, 1e-12), 1) ** 0.5
+            self.iterations += settings.converge(steps, start, 1, "flow", x.dtype, share)
             del steps
             system.add_product(x, -1, 0, work)
             for b in range(a + 1):
@@ -107,21 +117,25 @@ class Flow:
                     value[a, b] = value[b, a] = flux(a, b) / domain.volume
 
     def _drag(self, fraction: torch.Tensor) -> torch.Tensor:
-        """What partly solid voxels add to the drag on each lower face: (ndim, nodes).
+        """What partly solid and microporous voxels add to the drag on each lower face: (ndim, nodes).
 
         A voxel resists the flow within it, without bound as it closes, and it is a partial wall to the flow beside it.
+        A microporous rest adds its permeability to the voxel's, and what seeps through that feels no such wall.
         """
         domain = self.domain
         neighbours = domain.tensor(domain.graph.neighbours)
-        within, wall = ((1 - fraction) / fraction).square(), (1 - fraction).square()
-        beside = {}
+        micro, solid = domain.micro, (1 - fraction).square()
+        whole = fraction.square() if micro is None else fraction.square() + micro * solid
+        within, exposed, beside = solid / whole, fraction.square() / whole, {}
+        by_step = {step: solid if micro is None else solid * wall_share(micro / step**2) for step in set(domain.steps)}
         for axis in domain.axes:
+            wall = by_step[domain.steps[axis]]
             walls = wall.index_select(0, neighbours[:, 2 * axis]) + wall.index_select(0, neighbours[:, 2 * axis + 1])
             # Beyond a mirror plane lies the voxel itself. At the outlet, the repeated slice already stands for it.
             for index in (0,) if axis == domain.open else (0, -1) if domain.boundary == "mirrored" else ():
                 nodes = domain.tensor(domain.layer(axis, index))
                 walls = walls.index_add(0, nodes, wall[nodes])
-            beside[axis] = walls / domain.steps[axis] ** 2
+            beside[axis] = exposed * walls / domain.steps[axis] ** 2
         rows = []
         for axis in domain.axes:
             own, lower = within + sum(beside[other] for other in domain.axes if other != axis), neighbours[:, 2 * axis]

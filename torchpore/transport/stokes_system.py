@@ -12,14 +12,12 @@ import torch
 
 from torchpore.core.errors import InputError
 from torchpore.core.threads import in_threads
-from torchpore.linalg.krylov import cg_steps
 from torchpore.linalg.laplacian import Coefficients
-from torchpore.linalg.multigrid import Multigrid
 from torchpore.linalg.vectors import compiled, dot, zeros
 from torchpore.transport import stencils
 from torchpore.transport.domain import Domain
+from torchpore.transport.viscous import Brinkman, FreeFaces, Viscous
 
-_MOST_STEPS = 30
 _VISCOUS_SHARE = 0.5
 """The weight of the identity in the pressure's preconditioner. It changes the iterations and not the answer."""
 
@@ -28,7 +26,7 @@ class StokesSystem:
     """The matrix ``[[A, G], [Gᵀ, 0]]`` on a domain, where ``drag`` (ndim, nodes) adds to A's diagonal."""
 
     def __init__(self, domain: Domain, drag: torch.Tensor | None) -> None:
-        self.domain, graph, device = domain, domain.graph, domain.like.device
+        self.domain, graph = domain, domain.graph
         self._slopes = np.sqrt(domain.weights[0, ::2]).tolist()
         self._active = np.zeros((4, graph.size), bool)
         self._active[3, :-1] = True
@@ -42,22 +40,20 @@ class StokesSystem:
         # act there as a drag, which in float32 slows a channel 1,000 voxels wide by a percent.
         inside = float(domain.weights.sum(dtype=float))
         self._excess, self._mobility = zeros((2, 3, graph.size), domain.like)
-        self._viscous: dict[int, Multigrid] = {}
-        work = zeros((3, graph.size), domain.like)
+        self._viscous: dict[int, Viscous | Brinkman] = {}
+        free = None if drag is None or domain.micro is None else FreeFaces(domain, drag)
         for row, axis in enumerate(domain.axes):
             coefficients = self._momentum(axis, None if drag is None else drag[row].cpu().numpy())
-            self._viscous[axis] = cycle = Multigrid(coefficients, domain.hierarchy, visits=1, boost=1.3, device=device)
-            excess = torch.sub(cycle.matrix.diagonal, inside, out=self._excess[axis])
+            parts = domain, coefficients, self._mobility[axis]
+            self._viscous[axis] = viscous = Viscous(*parts) if free is None else Brinkman(*parts, free)
+            excess = torch.sub(viscous.diagonal, inside, out=self._excess[axis])
             torch.hardshrink(excess, 2 * inside * torch.finfo(excess.dtype).eps, out=excess)
             self._active[axis] = coefficients.active
-            # The flow under a uniform force with no pressure tells how freely each face lets fluid through.
-            _approximate(cycle, self._mobility[axis], torch.sign(cycle.matrix.diagonal, out=work[0]), work[1:], 0, 0.1)
-            torch.maximum(self._mobility[axis], cycle.matrix.inverse, out=self._mobility[axis])
-        self._darcy = Multigrid(self._continuity(), domain.hierarchy, device=device)
+        self._darcy = domain.multigrid(self._continuity())
 
     def force(self, axis: int) -> torch.Tensor:
         """The right-hand side's one row that is not zero, for a unit pressure gradient along an axis."""
-        force = torch.sign(self._viscous[axis].matrix.diagonal, out=zeros(self.domain.graph.size, self.domain.like))
+        force = torch.sign(self._viscous[axis].diagonal, out=zeros(self.domain.graph.size, self.domain.like))
         if self.domain.open is not None:
             force[self._ends] = 0.5
         return force
@@ -93,7 +89,7 @@ class StokesSystem:
         self.add_product(x, 1, 0, work)
         power = float(dot(x[axis], force))
         x[axis] = 0
-        _approximate(self._darcy, x[3], work[3], work[:2], power, 3e-4)
+        self._darcy.approximate(x[3], work[3], work[:2], power, 3e-4)
         self.add_product(x, -1, 0, work)
         if self.domain.open is not None:
             work[axis, self._ends] *= 2
@@ -161,13 +157,3 @@ class StokesSystem:
     @functools.cached_property
     def _tables(self) -> tuple[torch.Tensor, torch.Tensor]:
         return self.domain.tensor(self.domain.graph.neighbours), self.domain.tensor(self._active)
-
-
-def _approximate(
-    cycle: Multigrid, x: torch.Tensor, rhs: torch.Tensor, work: torch.Tensor, start: float, tolerance: float
-) -> None:
-    """Conjugate gradients from the zeros ``x`` until ``start − gain`` is roughly known. ``rhs`` is used up."""
-    steps = cg_steps(lambda v: cycle.matrix.multiply(v, work[0]), lambda v: cycle(v, work[1]), x, rhs)
-    for step in itertools.islice(steps, _MOST_STEPS):
-        if step.residual <= tolerance * abs(start - step.gain):
-            break

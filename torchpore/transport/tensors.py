@@ -11,6 +11,7 @@ from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.results import ConductivityTensor, PermeabilityTensor
 from torchpore.transport.conduction import Conduction
 from torchpore.transport.domain import check_boundary
+from torchpore.transport.microporous import Property, check_conductivity, check_permeability, chosen_dtype
 from torchpore.transport.refinement import check_flow_refine, check_refine, extrapolate, refined_values
 from torchpore.transport.settings import Settings, check_settings, needs_gradient
 from torchpore.transport.stokes import Flow
@@ -26,6 +27,7 @@ def permeability_tensor(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     dtype: torch.dtype | None = None,
+    micro_permeability: Property = None,
 ) -> PermeabilityTensor:
     """The permeability tensor and its principal axes, from one Stokes flow along each axis.
 
@@ -35,8 +37,13 @@ def permeability_tensor(
         A periodic medium is solved as a cell of an infinite rock; if it is soft, the tensor is differentiable. Any
         other is solved between mirror planes, so that it gets no seam, and the tensor relates the mean flow to the
         mean pressure gradient within the sample itself.
-    refine, tolerance, max_iterations, dtype
+    refine, tolerance, max_iterations, dtype, micro_permeability
         As for `permeability`.
+
+    Returns
+    -------
+    PermeabilityTensor
+        The symmetric tensor (ndim, ndim), with its principal values and axes.
 
     References
     ----------
@@ -53,7 +60,9 @@ def permeability_tensor(
     """
     medium = as_medium(medium)
     check_flow_refine(medium, refine)
-    return PermeabilityTensor(**_fields(Flow, medium, refine, tolerance, max_iterations, dtype), unit=f"{medium.unit}²")
+    micro, dtype = check_permeability(medium, micro_permeability), chosen_dtype(dtype, micro_permeability)
+    fields = _fields(Flow, medium, micro, refine, tolerance, max_iterations, dtype)
+    return PermeabilityTensor(**fields, unit=f"{medium.unit}²")
 
 
 def conductivity_tensor(
@@ -63,6 +72,7 @@ def conductivity_tensor(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     dtype: torch.dtype | None = None,
+    micro_formation_factor: Property = None,
 ) -> ConductivityTensor:
     """The tensor of the saturated rock's conductivity over the fluid's, and its principal axes.
 
@@ -70,6 +80,13 @@ def conductivity_tensor(
     ----------
     medium, refine, tolerance, max_iterations, dtype
         As for `permeability_tensor`.
+    micro_formation_factor
+        As for `formation_factor`.
+
+    Returns
+    -------
+    ConductivityTensor
+        The symmetric tensor (ndim, ndim), with its principal axes and the formation factor along each.
 
     Examples
     --------
@@ -78,12 +95,15 @@ def conductivity_tensor(
     >>> tp.conductivity_tensor(tp.Medium(layers, periodic=True)).formation_factors
     tensor([4., inf])
     """
-    return ConductivityTensor(**_fields(Conduction, as_medium(medium), refine, tolerance, max_iterations, dtype))
+    medium = as_medium(medium)
+    micro, dtype = check_conductivity(medium, micro_formation_factor), chosen_dtype(dtype, micro_formation_factor)
+    return ConductivityTensor(**_fields(Conduction, medium, micro, refine, tolerance, max_iterations, dtype))
 
 
 def _fields(
     solver: Solver,
     medium: Medium,
+    micro: torch.Tensor | None,
     refine: int,
     tolerance: float | None,
     max_iterations: int | None,
@@ -92,13 +112,13 @@ def _fields(
     if medium.masked:
         raise InputError("a tensor needs a sample that fills its box, and this one is masked: crop to a box inside it")
     boundary, refine = check_boundary(medium, "periodic"), check_refine(refine)
-    if boundary == "mirrored" and needs_gradient(medium):
+    if boundary == "mirrored" and needs_gradient(medium, micro):
         raise InputError(
             "a tensor is differentiable only for a periodic medium: mark it periodic=True, detach it, or take "
             "gradients through permeability or formation_factor along each axis"
         )
     # Between mirrors the tensor is read from the fields, which must then converge as well.
-    settings = check_settings(medium, dtype, tolerance, max_iterations, fields=boundary == "mirrored")
+    settings = check_settings(medium, dtype, tolerance, max_iterations, boundary == "mirrored", micro)
     solve = _periodic if medium.periodic else _mirrored
     value, percolates, iterations = solve(solver, medium, settings)
     fields = {
@@ -110,7 +130,7 @@ def _fields(
     if refine == 1:
         return fields
     settings = dataclasses.replace(settings, strict=not medium.periodic)
-    values = refined_values(medium, refine, value, lambda fine: solve(solver, fine, settings)[0]).to(settings.dtype)
+    values = refined_values(medium, settings, refine, value, lambda *fine: solve(solver, *fine)[0])
     return fields | {"refined": values, "extrapolated": extrapolate(values)}
 
 
