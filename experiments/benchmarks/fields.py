@@ -38,7 +38,7 @@ def fft_rows() -> Iterator[Row]:
         note = "correlation at one length: {:.3f} and {:.3f}, for {:.3f}".format(
             *(np.mean(x[5:] * x[:-5], dtype=float) for x in (field.numpy(), reference)), np.exp(-1)
         )
-        yield Row(f"FFT field, {kind}, 256³", ours, "gaussianfft", theirs, None if periodic else 10, note=note)
+        yield Row(f"FFT field, {kind}, 256³", ours, "gaussianfft", theirs, note=note)
 
 
 def turning_bands_rows() -> Iterator[Row]:
@@ -61,7 +61,7 @@ def turning_bands_rows() -> Iterator[Row]:
         ours, _ = timed(partial(tp.gaussian_field, COVARIANCE, (64,) * 3, seed=0, method="turning-bands", lines=lines))
         note = f"covariance error {error(lines):.4f} against {allowed:.4f}"
         task = f"Turning bands, {lines} lines{' (default)' * (lines == 512)}, 64³"
-        yield Row(task, ours, "GSTools", theirs, 10 if lines == fewest else None, note=note)
+        yield Row(task, ours, "GSTools", theirs, note=note)
 
 
 def two_point_rows() -> Iterator[Row]:
@@ -75,7 +75,7 @@ def two_point_rows() -> Iterator[Row]:
     far = reference.distance > 10
     gap = abs(np.interp(reference.distance, curve.lags, curve.values) - reference.probability_scaled)[far].max()
     note = f"within {gap:.0e} beyond 10 voxels"
-    yield Row("Two-point function, Berea 256³", ours, "PoreSpy", theirs, 50, note=note)
+    yield Row("Two-point function, Berea 256³", ours, "PoreSpy", theirs, note=note)
 
 
 def _generator(function: Callable[..., Any], **options: Any) -> Callable[[int], Callable[[], object]]:

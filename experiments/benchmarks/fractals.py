@@ -1,4 +1,4 @@
-"""How the fractal measures and the fracture tools scale. They have no speed target against a peer."""
+"""How the fractal measures and the fracture tools scale. They have no peer."""
 
 import functools
 from collections.abc import Callable, Iterator

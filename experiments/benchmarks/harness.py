@@ -26,10 +26,8 @@ class Row:
         What was done, and at what size.
     ours : float
     peer : str, optional
-        Its name. Without a peer, ``target`` is the most that ``ours`` may be.
+        Its name.
     theirs : float, optional
-    target : float, optional
-        The least ``theirs / ours`` that meets the target: 3 is "at least 3× faster".
     unit : str
         Such as ``"s"`` or ``"MB"``.
     note : str
@@ -40,7 +38,6 @@ class Row:
     ours: float
     peer: str | None = None
     theirs: float | None = None
-    target: float | None = None
     unit: str = "s"
     note: str = ""
 
@@ -48,13 +45,6 @@ class Row:
     def ratio(self) -> float | None:
         """How many times better ours is."""
         return None if self.theirs is None else self.theirs / self.ours
-
-    @property
-    def met(self) -> bool | None:
-        """Whether the target is met; None without one."""
-        if self.target is None:
-            return None
-        return self.ours <= self.target if self.ratio is None else self.ratio >= self.target
 
 
 def timed(

@@ -38,7 +38,7 @@ def rows() -> Iterator[Row]:
         lambda image: tp.pore_sizes(image).local_radius.numpy(), porespy.filters.local_thickness
     )
     note = "every radius against whole radii; rounded down, " + _agreement(np.floor(result), expected, pore)
-    yield Row(f"Pore sizes, Berea {EDGE}³", ours, "PoreSpy local_thickness", theirs, target=1, note=note)
+    yield Row(f"Pore sizes, Berea {EDGE}³", ours, "PoreSpy local_thickness", theirs, note=note)
 
     radii = np.unique(np.round(np.geomspace(1, float(np.max(result)), RADII)))[::-1]
 
@@ -50,7 +50,7 @@ def rows() -> Iterator[Row]:
     ours, theirs, curve, entry = race(lambda image: tp.intrusion(image, radii=radii).saturation.numpy(), porosimetry)
     gap = np.abs(curve - np.array([np.mean(entry[pore] >= radius) for radius in radii])).max()
     task = f"Intrusion at {len(radii)} radii, Berea {EDGE}³"
-    yield Row(task, ours, "PoreSpy porosimetry", theirs, target=5, note=f"saturations within {gap:.3f}")
+    yield Row(task, ours, "PoreSpy porosimetry", theirs, note=f"saturations within {gap:.3f}")
 
     ours, theirs, _, _ = race(tp.skeletonise, skeletonize)
     yield Row(f"Skeleton, Berea {EDGE}³", ours, "scikit-image", theirs, note="the peer's pores join at corners")

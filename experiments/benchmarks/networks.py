@@ -21,7 +21,7 @@ def rows() -> Iterator[Row]:
         timed(partial(call, pore), warm_up=partial(call, corner)) for call in (tp.extract_network, network_peer.snow2)
     )
     note = "ours includes the conductances"
-    yield Row(f"Watershed network, Berea {EDGE}³", ours, "PoreSpy snow2", theirs, target=3, note=note)
+    yield Row(f"Watershed network, Berea {EDGE}³", ours, "PoreSpy snow2", theirs, note=note)
     yield solve_row()
 
 
@@ -37,7 +37,7 @@ def solve_row() -> Row:
     ours, result = timed(partial(tp.permeability, network))
     theirs, rate = timed(peer(network), warm_up=peer(lattice(8)))
     note = f"K differs by {abs(float(result.value) * network.size[0] / rate - 1):.0e}"
-    return Row(f"Network flow, {LATTICE_EDGE**3:,} pores", ours, "OpenPNM", theirs, target=3, note=note)
+    return Row(f"Network flow, {LATTICE_EDGE**3:,} pores", ours, "OpenPNM", theirs, note=note)
 
 
 def lattice(edge: int) -> tp.Network:

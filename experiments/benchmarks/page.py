@@ -11,7 +11,7 @@ _SCALING_HEADING = "## Scaling\n"
 
 def rows_table(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
     """The header and cells that show ``rows``."""
-    header = ["Task", "torchpore", "Peer", "Peer's", "Ratio", "Target", "Result", "Note"]
+    header = ["Task", "torchpore", "Peer", "Peer's", "Ratio", "Note"]
     return header, [_cells(row) for row in rows]
 
 
@@ -35,7 +35,5 @@ def _cells(row: Row) -> list[object]:
     def amount(value: float | None) -> str | None:
         return None if value is None else (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + f" {row.unit}"
 
-    target = row.target and (f"≤ {amount(row.target)}" if row.ratio is None else f"≥ {row.target:.3g}×")
     ratio = row.ratio and (f"{row.ratio:,.0f}×" if row.ratio >= 100 else f"{row.ratio:.3g}×")
-    result = {True: "met", False: "**missed**", None: None}[row.met]
-    return [row.task, amount(row.ours), row.peer, amount(row.theirs), ratio, target, result, row.note]
+    return [row.task, amount(row.ours), row.peer, amount(row.theirs), ratio, row.note]

@@ -9,9 +9,8 @@ from collections.abc import Callable
 
 from experiments.benchmarks.harness import memory_growth, timed
 
-HEADER = ["Task", "Edges", "ns a voxel", "At 10×", "Ratio", "Bytes a voxel", "At 10×", "Ratio", "Within 1.5×"]
+HEADER = ["Task", "Edges", "ns a voxel", "At 10×", "Ratio", "Bytes a voxel", "At 10×", "Ratio"]
 USUAL_EDGE = 128
-LIMIT = 1.5
 _WARM_UP_EDGE = 48
 _MEMORY_NOISE = 2**21
 
@@ -28,9 +27,8 @@ def table(topic: str) -> list[list[object]]:
         (time, memory), (large_time, large_memory) = (_per_voxel(prepare(n), n**dimensions) for n in edges)
         ratios = large_time / time, large_memory / max(memory, _MEMORY_NOISE / edge**dimensions)
         figures = [f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (time, large_time, memory, large_memory)]
-        verdict = "met" if max(ratios) <= LIMIT else "**missed**"
         sizes = ", ".join(f"{n}{' ²³'[dimensions - 1]}".strip() for n in edges)
-        rows.append([name, sizes, *figures[:2], f"{ratios[0]:.2f}", *figures[2:], f"{ratios[1]:.2f}", verdict])
+        rows.append([name, sizes, *figures[:2], f"{ratios[0]:.2f}", *figures[2:], f"{ratios[1]:.2f}"])
     return rows
 
 

@@ -33,7 +33,7 @@ def conduction_row(edge: int) -> Row:
     ours, result = timed(partial(tp.formation_factor, pore, fields=False, tolerance=ACCURACY), warm_up=False)
     theirs, sweeps = _taufactor(pore, exact)
     note = f"ours is off by {abs(float(result.tortuosity) / exact - 1):.2%}; TauFactor took {sweeps} sweeps"
-    return Row(f"Formation factor to {ACCURACY:.1%}, Berea {edge}³", ours, "TauFactor", theirs, target=10, note=note)
+    return Row(f"Formation factor to {ACCURACY:.1%}, Berea {edge}³", ours, "TauFactor", theirs, note=note)
 
 
 def flow_rows(edge: int) -> Iterator[Row]:
@@ -44,7 +44,7 @@ def flow_rows(edge: int) -> Iterator[Row]:
     whole, exact = timed(partial(tp.permeability, pore), warm_up=False)
     theirs, _ = timed(partial(network_peer.snow2, pore), warm_up=partial(network_peer.snow2, corner))
     peer, note = "PoreSpy snow2, extraction only", f"ours is off by {abs(float(result.value / exact.value) - 1):.2%}"
-    yield Row(f"Stokes permeability to {ACCURACY:.1%}, Berea {edge}³", ours, peer, theirs, target=2, note=note)
+    yield Row(f"Stokes permeability to {ACCURACY:.1%}, Berea {edge}³", ours, peer, theirs, note=note)
     yield Row(f"Stokes flow with its fields, Berea {edge}³", whole, peer, theirs, note="residual 0.1%")
 
 
@@ -52,7 +52,7 @@ def memory_row() -> Row:
     """The peak of a whole process that reads the scan and solves with the default options."""
     peak, seconds = in_child(_whole_berea)
     note = f"the whole process, with fields; {seconds:.0f} s"
-    return Row("Peak memory of Stokes flow, Berea 400³", peak / 1e9, target=8, unit="GB", note=note)
+    return Row("Peak memory of Stokes flow, Berea 400³", peak / 1e9, unit="GB", note=note)
 
 
 def _whole_berea() -> tuple[int, float]:

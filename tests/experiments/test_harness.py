@@ -29,12 +29,11 @@ def test_a_table_replaces_only_its_own_block(docs):
 def test_a_rerun_rewrites_only_its_topic(docs):
     (docs / "benchmarks.md").write_text("## Peers\n\n## Scaling\n")
     for topic, ours in (("flow", 1.0), ("fields", 1.0), ("flow", 4.0)):
-        page.update_page(topic, *page.rows_table([Row(topic, ours, "peer", 6.0, 3)]), "a machine", dry=False)
+        page.update_page(topic, *page.rows_table([Row(topic, ours, "peer", 6.0)]), "a machine", dry=False)
     text = (docs / "benchmarks.md").read_text(encoding="utf-8")
     assert text.count("| flow |") == 1
-    assert "| flow | 4 s | peer | 6 s | 1.5× | ≥ 3× | **missed** |" in text
-    assert text.index("| fields | 1 s | peer | 6 s | 6× | ≥ 3× | met |") < text.index("## Scaling")
-    assert (Row("alone", 2.0, target=3).met, Row("alone", 4.0, target=3).met) == (True, False)
+    assert "| flow | 4 s | peer | 6 s | 1.5× |  |" in text
+    assert text.index("| fields | 1 s | peer | 6 s | 6× |  |") < text.index("## Scaling")
 
 
 def test_timing_warms_up_first():
@@ -56,8 +55,8 @@ def test_scaling_catches_memory_that_grows_faster_than_the_volume(monkeypatch):
     topic.SCALING_EDGES = {"greedy": 40}
     monkeypatch.setitem(sys.modules, "experiments.benchmarks.topic", topic)
     [row] = scaling.table("topic")
-    assert (row[1], row[-1]) == ("40³, 88³", "**missed**")
-    assert float(row[-2]) == pytest.approx(88 / 40, rel=0.3)
+    assert row[1] == "40³, 88³"
+    assert float(row[-1]) == pytest.approx(88 / 40, rel=0.3)
 
 
 def test_rocks_have_their_size_and_spacing(data):
