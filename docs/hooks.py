@@ -1,7 +1,8 @@
-"""MkDocs hooks: the references of names and flags come from the package when the site is built."""
+"""MkDocs hooks: the references of names, flags and pictures come from the package when the site is built."""
 
 import argparse
 import html
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from mkdocs.structure.files import File, Files
 
 import torchpore as tp
 from torchpore.cli.main import build_parser
+from torchpore.plots import dispatch
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 
@@ -18,7 +20,7 @@ TOPICS = {
     "inference": "Fitting",
     "measurements": "Measurements",
     "report": "Reports",
-    "jobs": "Many samples",
+    "jobs": "Examples and ensembles",
     "core": "Media, results and errors",
     "io": "Files",
     "imaging": "Images",
@@ -32,6 +34,14 @@ TOPICS = {
     "plots": "Pictures",
 }
 
+# What a reader calls the protocols and the conditions that pictures are registered under.
+SUBJECTS = {
+    "Predicted": "Prediction",
+    "Matched": "DescriptorMatch",
+    "is_section": "Medium (section)",
+    "is_volume": "Medium (volume)",
+}
+
 
 def on_files(files: Files, config: Any) -> Files:
     """Publish the example configs, which pages link to."""
@@ -41,11 +51,11 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    """Fill in the two references, and point links at the published configs."""
-    for marker, make in (("<!-- public names -->", public_names), ("<!-- commands -->", commands)):
-        if marker in markdown:
+    """Fill in the references, point links at the published configs, and drop the mark that only the tests read."""
+    for name, make in {"public names": public_names, "commands": commands, "pictures": pictures}.items():
+        if (marker := f"<!-- {name} -->") in markdown:
             markdown = markdown.replace(marker, make())
-    return markdown.replace("](../configs/", "](configs/")
+    return markdown.replace("](../configs/", "](configs/").replace("```python notest", "```python")
 
 
 def public_names() -> str:
@@ -73,6 +83,21 @@ def commands() -> str:
         if command.epilog:
             parts.append(f"```text\n{command.epilog}\n```")
     return "\n\n".join(parts)
+
+
+def pictures() -> str:
+    """Every kind that `tp.plot` draws, with its docstring's first paragraph and its options."""
+    dispatch._discover()
+    rows = []
+    for drawing in dispatch._DRAWINGS:
+        types = drawing.subject if isinstance(drawing.subject, tuple) else (drawing.subject,)
+        names = [SUBJECTS.get(kind.__name__, kind.__name__) for kind in types]
+        subject = SUBJECTS.get(getattr(drawing.when, "__name__", ""), ", ".join(names)) + ", or a list" * drawing.many
+        kind = f"`{drawing.kind}`" + " (default)" * drawing.default
+        shows = _literal(inspect.getdoc(drawing.function).partition("\n\n")[0])
+        options = ", ".join(f"`{name}`" for name in list(inspect.signature(drawing.function).parameters)[1:])
+        rows.append(f"| {subject} | {kind} | {shows} | {options} |")
+    return "\n".join(["| Object | Kind | Shows | Options |", "|---|---|---|---|", *sorted(rows)])
 
 
 def _row(action: argparse.Action) -> str:
