@@ -11,6 +11,8 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [style.css]
+
 markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
@@ -25,6 +27,7 @@ plugins:
             docstring_section_style: list
             # Subclasses describe the parameters of the constructor that they inherit.
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            extensions: [docs/docstrings.py]
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false
@@ -43,7 +46,8 @@ validation:
   anchors: warn
 
 nav:
-  - index.md
+  - Home: index.md
+  - tutorial.md
   - Tasks:
       - predict.md
       - plug.md
