@@ -10,6 +10,7 @@ def read(tmp_path, text, **options):
     return tp.read_capillary_curve(path, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*left out line")
 @pytest.mark.parametrize(
     ("text", "options"),
     [

@@ -14,7 +14,8 @@ def test_a_european_export_equals_the_clean_table(tmp_path, data):
     clean = tp.read_correlation(source, column="berea_26", porosity=0.1989)
     assert (clean.lags[1], clean.values[1], clean.porosity, clean.unit) == (13e-6, 0.6845, 0.1989, "m")
     text = source.read_text().replace(",", ";").replace(".", ",").replace("\n247;", "\n234;;;;;\n247;")
-    messy = read(tmp_path, "\ufeffBerea, Table 6.11;;\r\n" + text, column="Berea 26")
+    with pytest.warns(tp.TorchporeWarning, match="left out line 21"):
+        messy = read(tmp_path, "\ufeffBerea, Table 6.11;;\r\n" + text, column="Berea 26")
     assert messy.lags.equal(clean.lags)
     assert messy.values.equal(clean.values)
 

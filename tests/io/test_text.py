@@ -6,7 +6,7 @@ import pytest
 import torchpore as tp
 from torchpore.core.errors import InputError
 from torchpore.io.spreadsheets import write_csv
-from torchpore.io.tables import opened_table
+from torchpore.io.tables import read_table
 from torchpore.io.text import read_text
 
 CLEAN = "lag (µm),R\n0,1.0\n13,0.6845\n1300,-0.0026\n"
@@ -34,8 +34,7 @@ FORMS = {
 def table(folder, content):
     path = folder / "table.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    with opened_table(path) as read:
-        return read
+    return read_table(path)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -57,6 +57,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.filterwarnings("ignore:.*taken for totals")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_traces(read, form):
     traces = read(FORMS[form])

@@ -51,7 +51,8 @@ def test_tables_as_labs_write_them(tmp_path, head, per, scale, separator, option
     rows = "\n".join(f"{t / per:.6f}{separator}{c * scale:.6f}" for t, c in zip(TIME, STEP, strict=True))
     rows = (rows.replace(".", ",") if separator == ";" else rows) + f"\n9999{separator}n/a"
     (tmp_path / "a.csv").write_text(f"{head}\n{rows}\n", encoding="utf-8")
-    curve = tp.read_breakthrough(tmp_path / "a.csv", **options)
+    with pytest.warns(tp.TorchporeWarning, match="left out line 7"):
+        curve = tp.read_breakthrough(tmp_path / "a.csv", **options)
     assert curve.relative == ("C/C0" in head)
     fit = tp.fit_breakthrough(curve, core_length=CORE, velocity=None if curve.unit == "s" else VELOCITY)
     assert fit.coefficient == pytest.approx(COEFFICIENT, rel=1e-3)

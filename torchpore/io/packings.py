@@ -25,6 +25,7 @@ def read_packing(
     periodic: bool | None = None,
     unit: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Packing:
     """Read spheres from an ``.xyzd`` file or a table with columns x, y, z and diameter (or radius).
 
@@ -41,13 +42,15 @@ def read_packing(
         Such as ``"mm"``, for a file that states none. Without any, lengths are in voxel units.
     encoding : str, optional
         Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0, if several hold a table.
     """
     file = existing_file(path)
     binary = file.suffix.lower() == ".xyzd"
     if binary:
         spheres, notes, stated_unit = _read_xyzd(file, encoding)
     else:
-        with opened_table(file, encoding) as table:
+        with opened_table(file, encoding, sheet) as table:
             spheres, notes, stated_unit = _read_columns(table, file)
     if not (len(spheres) and np.isfinite(spheres).all() and (spheres[:, 3] > 0).all()):
         raise InputError(f"{file} must hold spheres with finite centres and positive diameters")
@@ -107,9 +110,11 @@ def _read_columns(table: Table, file: Path) -> tuple[np.ndarray, str, str]:
     columns = [column for column in named if column is not None] if any(table.names) else table.numeric_columns()
     if len(columns) != 4:
         raise InputError(f"{file} needs four columns: x, y, z and diameter (or radius)")
+    if not any(table.names) and len(table.rows) > 2 and table.counts_rows(columns[0]):
+        table.warn("took the first column for x, though it looks like row numbers: head the columns to be sure")
     units = {table.units[column] for column in columns}
     if len(units) > 1:
         raise InputError(f"the columns of {file} have different units ({', '.join(sorted(units))}): use one")
     spheres = np.stack([table.numbers(column) for column in columns], 1)
     spheres[:, 3] *= 1 if radius is None else 2
-    return spheres, "\n".join(table.notes), units.pop()
+    return spheres, "\n".join(" ".join(cells) for _, cells in table.notes), units.pop()

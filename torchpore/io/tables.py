@@ -1,12 +1,9 @@
-"""Tables of numbers as people save them."""
+"""Tables as people save them, in text files and workbooks."""
 
-import csv
 import difflib
 import math
 import re
-import statistics
-import unicodedata
-from collections import Counter
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,42 +11,57 @@ from pathlib import Path
 
 import numpy as np
 
-from torchpore.core.errors import InputError
+from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.io import layout
 from torchpore.io.atomic import PathLike
-from torchpore.io.numbers import decimal_marks, is_missing, is_number, parse_number
-from torchpore.io.text import opened_text
+from torchpore.io.delimited import Row
+from torchpore.io.headings import names_a_count, names_and_units, plain_name, split_unit
+from torchpore.io.numbers import decimal_marks, is_missing, is_quantity, parse_number, split_quantity
+from torchpore.io.text import existing_file, opened_text
+from torchpore.io.workbooks import is_workbook, sheet_rows
 
-_UNITS = re.compile(
-    r"[knumc]?m|microns?|px|pixels?|voxels?|[kmg]?pa|psi[ag]?|m?bar|atm|m?s|sec|min|h|hr|m?l|cc|pv|md|deg|%|-", re.I
-)
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[_/,\s]\s*)([^_/,\s]+)")
-
-Row = tuple[int, list[str]]
+PER_CENT = ("%", "percent", "per cent", "pct", "p.u.")
 
 
 @dataclass(frozen=True)
 class Table:
-    """The data rows of a text table, with what stood above them.
+    """The data rows of a table, with what stood around them.
 
     Attributes
     ----------
     names : tuple of str
         The heading of each column as written; ``""`` where there is none.
     units : tuple of str
-        Each column's unit, from ``lag (µm)``, ``lag [um]``, ``lag_um`` or a row of units; ``""`` where there is none.
+        Each column's unit, from ``lag (µm)``, ``lag [um]``, ``lag_um``, a row of units or its cells; or ``""``.
+    head : list of list of str
+        The row of headings and the row of units as written, where they exist.
     rows : list of (line number, cells)
-        Rows may differ in length.
-    notes : tuple of str
-        The titles and comments.
+        The cells are text. Empty ones at the end are cut, so rows may differ in length.
+    notes : list of (line number, cells)
+        Every other row: titles, comments, headings.
+    marks : str
+        The decimal marks in use, for `parse_number`.
+    separator : str
+        That of a text file; ``""`` for a workbook.
     """
 
     path: Path
     names: tuple[str, ...]
     units: tuple[str, ...]
+    head: list[list[str]]
     rows: list[Row]
-    notes: tuple[str, ...]
+    notes: list[Row]
     marks: str
+    separator: str
+
+    @property
+    def lines(self) -> np.ndarray:
+        """The line number of each row."""
+        return np.array([line for line, _ in self.rows])
+
+    def label(self, position: int) -> str:
+        """What to call a column in a message."""
+        return self.names[position] or str(position)
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these headings that exists. Case, spaces, punctuation and unit are ignored."""
@@ -80,164 +92,165 @@ class Table:
         return [cells[position] if position < len(cells) else "" for _, cells in self.rows]
 
     def numeric_columns(self) -> list[int]:
-        """The columns that mostly hold numbers."""
-        return _numeric_columns(self.rows)
+        """The columns that mostly hold numbers, or that hold nothing else under a heading."""
+        full = layout.numeric_columns(self.rows)
+        sparse = {at: self._filled(at) for at, name in enumerate(self.names) if name and at not in full}
+        return sorted(full + [at for at, cells in sparse.items() if len(cells) > 1 and all(map(is_quantity, cells))])
+
+    def counts_rows(self, position: int) -> bool:
+        """Whether a column with no unit goes up by one from row to row."""
+        cells = self._filled(position)
+        if self.units[position] or len(cells) < 2 or not all(re.fullmatch(r"\d{1,9}([.,]0)?", cell) for cell in cells):
+            return False
+        return bool((np.diff([parse_number(cell) for cell in cells]) == 1).all())
+
+    def measured_columns(self) -> list[int]:
+        """`numeric_columns`, without those that their heading, or their lack of one, shows to number the rows."""
+
+        def numbers_rows(at: int) -> bool:
+            if not self.names[at]:
+                return any(self.names) and self.counts_rows(at)
+            whole = self.counts_rows(at) or all(cell.isdecimal() for cell in self._filled(at))
+            return names_a_count(self.names[at]) and not self.units[at] and whole
+
+        return [at for at in self.numeric_columns() if not numbers_rows(at)]
+
+    def axis(self, other: int | None = None) -> int | None:
+        """Where no heading tells, the column that ``other`` is measured against: the first that is no row number."""
+        columns = [at for at in self.measured_columns() if at != other]
+        if len(columns) > 1 + (other is None) and self.counts_rows(columns[0]):
+            steps = np.diff(self.numbers(columns[1], allow_missing=True))
+            if not (steps <= 0).any():
+                first, second = map(self.label, columns[:2])
+                self.warn(f"took column {first} for row numbers, and column {second} for the axis")
+                return columns[1]
+        return columns[0] if len(columns) > (other is None) else None
+
+    def number(self, row: int, position: int, *, allow_missing: bool = False) -> float:
+        """A cell as a finite number in its column's unit; an empty or ``n/a`` one is NaN if that is allowed."""
+        line, cells = self.rows[row]
+        cell = cells[position] if position < len(cells) else ""
+        if allow_missing and is_missing(cell):
+            return math.nan
+        text, unit = split_quantity(cell)
+        try:
+            if unit and _same(unit) != _same(self.units[position]):
+                raise ValueError(f"{cell!r} is not in the unit of the rest: state one unit, in the heading")
+            return parse_number(text, self.marks)
+        except ValueError as error:
+            raise InputError(f"{self.path}, line {line}, column {self.label(position)}: {error}") from None
 
     def numbers(self, column: int | str, *, allow_missing: bool = False) -> np.ndarray:
-        """A column as finite float64. Empty and ``n/a`` cells are NaN if they are allowed."""
+        """A column as float64, each cell as `number` reads it."""
         position = self.index(column)
-        cells = zip(self.rows, self.texts(position), strict=True)
-        return np.array([self._number(cell, line, position, allow_missing) for (line, _), cell in cells], float)
+        return np.array([self.number(row, position, allow_missing=allow_missing) for row in range(len(self.rows))])
+
+    def readings(self, axis: int, column: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The line numbers, the axis and the values of the rows that have both; a warning names the others."""
+        x, y = (self.numbers(at, allow_missing=True) for at in (axis, column))
+        if not (known := ~np.isnan(x + y)).any():
+            raise InputError(f"{self.path} has no row with values in both {self.label(axis)} and {self.label(column)}")
+        self.left_out(self.lines[~known], f"no value in column {self.label(axis)} or {self.label(column)}")
+        return self.lines[known], x[known], y[known]
+
+    def whole(self, position: int, values: np.ndarray) -> float:
+        """What stands for the whole in a column of shares that come near it: 100 if they are per cent, else 1."""
+        if not re.search("%|per ?cent|pct", f"{self.names[position]} {self.units[position]}", re.I):
+            return 1.0
+        if values.max(initial=0) > 1.05 or "%" in "".join(self.texts(position)):
+            return 100.0
+        # A spreadsheet shows 50 % and stores 0.5.
+        self.warn(f"column {self.label(position)} is headed per cent but stays within 1, so it was read as fractions")
+        return 1.0
 
     def row_numbers(self) -> list[np.ndarray]:
         """Each row's numbers, without the empty or NaN cells that pad its end."""
         result = []
-        for line, cells in self.rows:
+        for row, (_, cells) in enumerate(self.rows):
             count = max((i + 1 for i, cell in enumerate(cells) if not is_missing(cell)), default=0)
-            result.append(np.array([self._number(cells[i], line, i, False) for i in range(count)], float))
+            result.append(np.array([self.number(row, position) for position in range(count)], float))
         return result
 
-    def _number(self, cell: str, line: int, position: int, allow_missing: bool) -> float:
-        if allow_missing and is_missing(cell):
-            return math.nan
-        try:
-            return parse_number(cell, self.marks)
-        except ValueError as error:
-            raise InputError(f"{self.path}, line {line}, column {self.names[position] or position}: {error}") from None
+    def left_out(self, lines: np.ndarray, reason: str) -> None:
+        """Warn of the lines, if any, that give nothing to the result."""
+        layout.warn_left_out(self.path, sorted(lines.tolist()), reason)
+
+    def warn(self, doubt: str) -> None:
+        """Warn of something in this file."""
+        warnings.warn(f"{self.path}: {doubt}", TorchporeWarning, stacklevel=2)
+
+    def _filled(self, position: int) -> list[str]:
+        return [cell for cell in self.texts(position) if not is_missing(cell)]
+
+
+def read_table(
+    path: PathLike, *, encoding: str | None = None, sheet: str | int | None = None, records: bool = False
+) -> Table:
+    """Read a table from delimited text or a workbook, whatever its separator and decimal mark.
+
+    By default the data are the rows of numbers, with or without headings, and titles, comments and notes are set
+    aside. With ``records``, the table must have headings, and every row below them is kept as it is written, be it
+    numbers or text. Cells are converted only on request, so a column of remarks does no harm.
+    """
+    with opened_table(path, encoding, sheet, records=records) as table:
+        return table
 
 
 @contextmanager
-def opened_table(path: PathLike, encoding: str | None = None) -> Iterator[Table]:
-    """Read a table of numbers, with or without headings, whatever its encoding, separator and decimal mark.
-
-    Titles, comments, empty rows and notes below the data are set aside. Cells are converted only on request,
-    so a column of remarks does no harm.
-    """
-    with opened_text(path, encoding) as text:
-        yield parse_table(text, Path(path))
-
-
-def parse_table(text: str, file: Path) -> Table:
-    """The table in a file's text."""
-    lines = [(n, line) for n, line in enumerate(_plain_text(text).split("\n"), 1) if line.strip()]
-    stated = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.I) if lines else None
-    lines = [(n, line) for n, line in lines[bool(stated) :] if not line.startswith("```")]
-    comments = [(n, line.lstrip("#%/ ")) for n, line in lines if _is_comment(line)]
-    lines = [(n, line) for n, line in lines if not _is_comment(line)]
-    separator = stated[1] if stated else _separator([line for _, line in lines[-60:]])
-    rows = [(n, cells) for n, line in lines if any(cells := _split(line, separator))]
-    columns = _numeric_columns(rows)
-    if not columns:
-        raise InputError(f"{file} holds no rows of numbers" if rows else f"{file} is empty")
-    start = _first_data_row(rows, columns)
-    stop = max(i for i, (_, cells) in enumerate(rows) if any(map(is_number, cells))) + 1
-    above = [cells for _, cells in rows[:start]]
-    above = above or [_split(line, separator) for n, line in comments if n < rows[start][0]][-1:]
-    width = max(len(cells) for _, cells in rows[start:stop])
-    names, units = _headings(above, width, len(columns))
-    if separator == "," and any(names):
-        _check_width(file, rows[start:stop], max(len(cells) for cells in above))
-    notes = [line for _, line in comments] + [" ".join(cells).strip() for _, cells in rows[:start] + rows[stop:]]
-    marks = decimal_marks(cell for _, cells in rows[start:stop] for cell in cells)
-    return Table(file, names, units, rows[start:stop], tuple(notes), marks)
+def opened_table(
+    path: PathLike, encoding: str | None = None, sheet: str | int | None = None, *, records: bool = False
+) -> Iterator[Table]:
+    """`read_table` for a block that interprets it: the block's errors say so if the encoding may be their cause."""
+    if is_workbook(file := existing_file(path)):
+        rows = sheet_rows(file, sheet, of_numbers=not records)
+        yield _table(file, (layout.records_in_rows if records else layout.numbers_in_rows)(rows, file))
+    else:
+        with opened_text(file, encoding) as text:
+            yield _table(file, (layout.records_in_text if records else layout.numbers_in_text)(text, file))
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """A heading's name and its unit, with µ written u: ``"lag (µm)"`` gives ``("lag", "um")``."""
-    heading = re.sub("[µμΜ]", "u", heading.strip())
-    if match := _BRACKETED.fullmatch(heading):
-        return match[1], match[2].strip()
-    match = _SUFFIXED.fullmatch(heading)
-    return (match[1], match[2]) if match and _UNITS.fullmatch(match[2]) else (heading, "")
+def _table(file: Path, found: layout.Layout) -> Table:
+    rows, separator = found.rows, found.separator
+    names, units = names_and_units(found.head, max(len(cells) for _, cells in rows))
+    columns = [[cells[at] for _, cells in rows if at < len(cells)] for at in range(len(names))]
+    units = tuple(unit or _unit_of_cells(cells) for unit, cells in zip(units, columns, strict=True))
+    marks = decimal_marks(cell for cells in columns for cell in cells)
+    if not marks and (separator == ";" or (separator != "," and any(map(_grouped, columns)))):
+        marks = ",."  # nothing says that 1.000 is one
+    table = Table(file, names, units, found.head, rows, found.notes, marks, separator)
+    if found.head and separator:
+        _check_width(table, max(map(len, found.head)))
+    return table
 
 
-def plain_name(name: str) -> str:
-    """A heading without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", re.sub("[µμΜ]", "u", name).casefold())
+def _same(unit: str) -> str:
+    return "%" if unit.lower() in PER_CENT else unit.lower()
 
 
-def _plain_text(text: str) -> str:
-    """Full-width characters, typographic minus signs and no-break spaces in their ASCII forms."""
-    if text.isascii():
-        return text
-    text = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))", "", text)
-    text = re.sub("[\uff01-\uff5e\u00a0\u3000]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
-    return re.sub("[\u2212\u2013]", "-", text).replace("\u200b", "")
+def _unit_of_cells(cells: list[str]) -> str:
+    """The unit that every number but zero has beside it."""
+    units = (split_quantity(cell)[1] for cell in cells if is_quantity(cell) and cell.strip("0.,"))
+    first = next(units, "")
+    return first if first and all(_same(unit) == _same(first) for unit in units) else ""
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//")) and not re.match(r"\s*#[A-Z/0]+[!?]|\s*#N/A", line)
+def _grouped(cells: list[str]) -> bool:
+    """Whether 1.500 stands among whole numbers, as it would not if the point were a decimal point."""
+    return any(re.fullmatch(r"\d+\.\d\d0", cell) for cell in cells) and any(map(str.isdecimal, cells))
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return line.split() if "(" not in line and "[" not in line else re.split(r"\s+(?![\s(\[])", line.strip())
-    cells = (
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
-    )
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _separator(lines: list[str]) -> str:
-    """The separator under which a typical line falls into numbers."""
-
-    def share(separator: str) -> float:
-        rows = [[cell for cell in _split(line, separator) if cell] for line in lines if re.search(r"\d", line)]
-        return statistics.median_high([sum(map(is_number, row)) / len(row) * (len(row) > 1) for row in rows] or [0])
-
-    return next((mark for mark in "\t;|" if share(mark) > 0), None) or max(", ", key=share)
-
-
-def _numeric_columns(rows: list[Row]) -> list[int]:
-    sample = [cells for _, cells in rows[:: 1 + len(rows) // 500] if any(map(is_number, cells))]
-    counts = Counter(position for cells in sample for position, cell in enumerate(cells) if is_number(cell))
-    return sorted(position for position, count in counts.items() if count > len(sample) / 2)
-
-
-def _first_data_row(rows: list[Row], columns: list[int]) -> int:
-    def count(cells: list[str]) -> int:
-        return sum(is_number(cells[position]) for position in columns if position < len(cells))
-
-    def clean(cells: list[str]) -> bool:
-        text = any(not (is_number(cells[i]) or is_missing(cells[i])) for i in columns if i < len(cells))
-        return not text and count(cells) >= min(2, len(columns))
-
-    start = next((i for i, (_, cells) in enumerate(rows) if clean(cells)), len(rows) - 1)
-    # Rows with a bad cell are data too, and must be reported; a row of numbered headings is not.
-    while start and count(cells := rows[start - 1][1]):
-        headed = any(len(above) >= len(columns) and not count(above) for _, above in rows[: start - 1])
-        if not (headed or (is_number(cells[0]) and len(cells) > 1)):
-            break
-        start -= 1
-    return start
-
-
-def _headings(above: list[list[str]], width: int, least: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Names and units from the rows above the data; a row with fewer cells than a heading needs is a title."""
-    stated: list[str] = []
-    if len(above) > 1 and len(above[-2]) >= min(least, 2) and all(map(_is_unit, above[-1])):
-        stated, above = ["".join(split_unit(cell)) for cell in above[-1]], above[:-1]
-    names = above[-1] if above and len(above[-1]) >= min(least, 2) else []
-    width = max(width, len(names))
-    names, stated = ([*cells, *[""] * width][:width] for cells in (names, stated))
-    return tuple(names), tuple(unit.strip("-") or split_unit(name)[1] for name, unit in zip(names, stated, strict=True))
-
-
-def _is_unit(cell: str) -> bool:
-    name, unit = split_unit(cell)
-    return not name or (not unit and bool(_UNITS.fullmatch(name) or name.lower() in ("fraction", "frac", "v/v")))
-
-
-def _check_width(file: Path, rows: list[Row], width: int) -> None:
-    """Decimal commas in a comma-separated table would shift every column."""
-    if any("." in cell for _, cells in rows for cell in cells):
-        return
-    for line, cells in rows:
-        if len(cells) > width and all(map(is_number, cells[width:])):
+def _check_width(table: Table, width: int) -> None:
+    """Commas inside numbers, or row numbers with no heading, would put every column under the wrong one."""
+    wide = [(line, cells) for line, cells in table.rows if len(cells) > width and all(map(is_quantity, cells[width:]))]
+    shifted = len(wide) == len(table.rows) > 2 and len(table.names) == width + 1
+    shifted = shifted and table.texts(0) in ([str(n) for n in range(at, at + len(wide))] for at in (0, 1))
+    if shifted and (table.separator != "," or "." in table.marks):
+        raise InputError(f"{table.path} has one heading too few: if its first column numbers the rows, head it No")
+    polylines = re.fullmatch(r"[xyz]_?\d+", table.names[width - 1], re.I)
+    for line, cells in wide if table.separator == "," else []:
+        text = ",".join(cells)
+        if "." not in table.marks or (not polylines and re.search(r"(^|,)-?\d{1,3},\d{3}(?!\d)", text)):
             raise InputError(
-                f"{file}, line {line}: {','.join(cells)!r} has {len(cells)} cells under {width} headings. "
-                "If the commas are decimal marks, write points or separate the columns with semicolons"
+                f"{table.path}, line {line}: {text!r} has {len(cells)} cells under {width} headings. If commas are "
+                "decimal marks or group thousands, take them out of the numbers or separate the columns with semicolons"
             )

@@ -47,8 +47,6 @@ def opened_text(path: PathLike, encoding: str | None = None) -> Iterator[str]:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
     except (LookupError, UnicodeError) as error:
         raise InputError(f"cannot read {file} with encoding={encoding!r} (--encoding): {error}") from None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{file} is a spreadsheet workbook or an archive, not text: save the sheet as CSV")
     text = (found.unicode_markup or "").replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{file} is a binary file, or text that needs encoding= (--encoding), such as utf-16-le")

@@ -1,14 +1,14 @@
 """Polylines from text: FracPaQ's rows, a row for each segment or vertex, and well-known text."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from torchpore.core.errors import InputError
+from torchpore.io.headings import plain_name, split_unit
 from torchpore.io.numbers import is_missing
-from torchpore.io.tables import Table, opened_table, plain_name, split_unit
+from torchpore.io.tables import Table, opened_table
 
 _X = "x|easting|east|longitude|long|lon|lng"
 _Y = "y|northing|north|latitude|lat"
@@ -31,7 +31,6 @@ def well_known_lines(text: str, path: Path) -> list[np.ndarray]:
 
 def table_lines(table: Table) -> tuple[list[np.ndarray], str]:
     """The polylines of a table, and the unit of its coordinates: ``"deg"``, a length's symbol or ``""``."""
-    path, table = table.path, _without_totals(table)
     east, north = _columns(table, _X), _columns(table, _Y)
     if east and east.keys() == north.keys():
         columns = [column for key in sorted(east) for column in (east[key], north[key])]
@@ -44,25 +43,25 @@ def table_lines(table: Table) -> tuple[list[np.ndarray], str]:
         return [line[~np.isnan(line).all(1)] for line in rows.reshape(len(rows), -1, 2)], unit
     if any(table.names):
         found = ", ".join(name for name in table.names if name)
-        raise InputError(f"{path} has the columns {found}: name them id, x, y (a row a vertex) or x1, y1, x2, y2")
+        raise InputError(f"{table.path} has the columns {found}: name them id, x, y (a row a vertex) or x1, y1, x2, y2")
     widths = {len(cells) for _, cells in table.rows}
     if widths in ({3}, {4}) and _labels_vertices(table, strict=widths == {4}):
         return _by_vertex(table, [1, 2], 0), ""
     if widths <= {2, 3}:
-        return _by_vertex(table, [0, 1], None), ""
+        return _by_vertex(table, _without_row_numbers(table, list(range(min(widths))))[:2], None), ""
     return _by_row(table), ""
 
 
-def table_points(path: Path, encoding: str | None = None) -> tuple[np.ndarray, str]:
+def table_points(path: Path, encoding: str | None = None, sheet: str | int | None = None) -> tuple[np.ndarray, str]:
     """The (n, 2) or (n, 3) points of a table with a row for each, and the unit in its headings."""
-    with opened_table(path, encoding) as table:
-        return _points(_without_totals(table), path)
+    with opened_table(path, encoding, sheet) as table:
+        return _points(table, path)
 
 
 def _points(table: Table, path: Path) -> tuple[np.ndarray, str]:
     east, north = _columns(table, _X).get(-1), _columns(table, _Y).get(-1)
     if east is None or north is None:
-        columns = table.numeric_columns()
+        columns = _without_row_numbers(table, table.numeric_columns())
     else:
         columns = [east, north, *([] if (up := table.find("z", "elevation", "depth")) is None else [up])]
     if len(columns) not in (2, 3) or (any(table.names) and east is None):
@@ -72,10 +71,11 @@ def _points(table: Table, path: Path) -> tuple[np.ndarray, str]:
     return np.stack([table.numbers(column) for column in columns], 1), _unit(table, columns)
 
 
-def _without_totals(table: Table) -> Table:
-    """A spreadsheet's row of sums would read as one more trace or point."""
-    totals = re.compile(r"(grand)?totals?|sum|mean|average")
-    return replace(table, rows=[row for row in table.rows if not totals.fullmatch(plain_name(row[1][0]))] or table.rows)
+def _without_row_numbers(table: Table, columns: list[int]) -> list[int]:
+    if len(columns) < 3 or len(table.rows) < 3 or not table.counts_rows(columns[0]):
+        return columns
+    table.warn("took the first column for row numbers: if it is a coordinate, head the columns x, y and z")
+    return columns[1:]
 
 
 def _unit(table: Table, columns: list[int]) -> str:

@@ -17,9 +17,10 @@ from torchpore.geometry.traces import MAP_UNIT, Traces
 from torchpore.geometry.windows import as_coordinates
 from torchpore.io.atomic import PathLike
 from torchpore.io.map_coordinates import LONGITUDE_LATITUDE, to_metres
-from torchpore.io.tables import parse_table
-from torchpore.io.text import existing_file, opened_text
+from torchpore.io.tables import opened_table
+from torchpore.io.text import existing_file, read_text
 from torchpore.io.trace_tables import table_lines, well_known_lines
+from torchpore.io.workbooks import is_workbook
 
 _OTHER_FORMATS = (".shp", ".gpkg", ".kml", ".kmz", ".dxf", ".svg", ".gml")
 _FEET = {"ft": 0.3048, "feet": 0.3048}
@@ -33,6 +34,7 @@ def read_traces(
     window: Any = None,
     join: bool = False,
     encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Traces:
     """Read a map of fracture traces. The format is told from the content, and heights are dropped.
 
@@ -53,6 +55,8 @@ def read_traces(
         Chain the lines that continue each other tip to tip, for maps that store a fracture as many pieces.
     encoding : str, optional
         Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0, if several hold a table.
 
     Examples
     --------
@@ -69,12 +73,13 @@ def read_traces(
             f"{file.suffix} maps are not read: export the layer as GeoJSON (ogr2ogr map.geojson {file.name})"
         )
     unit, named, geojson = "", None, False
-    with opened_text(file, encoding) as text:
-        if re.match(r"[\s\x1e\[]*\{", text) or file.suffix.lower().endswith("json"):
-            lines, named, unit, stored = _geojson(text, file)
-            window, geojson = stored if window is None else window, True
-        elif not (lines := well_known_lines(text, file)):
-            lines, unit = table_lines(parse_table(text, file))
+    text = "" if is_workbook(file) else read_text(file, encoding)
+    if re.match(r"[\s\x1e\[]*\{", text) or file.suffix.lower().endswith("json"):
+        lines, named, unit, stored = _geojson(text, file)
+        window, geojson = stored if window is None else window, True
+    elif not (lines := well_known_lines(text, file)):
+        with opened_table(file, encoding, sheet) as table:
+            lines, unit = table_lines(table)
     lines = _with_length(lines, file)
     points, offsets = np.concatenate(lines), np.cumsum([0, *map(len, lines)])
     corners = np.empty((0, 2)) if window is None else Traces([], window=window).window.numpy()

@@ -18,7 +18,7 @@ _SLOPE_WINDOW = 0.1  # in ln(pressure), to either side
 
 def pascals_per(unit: str) -> float | None:
     """The size of a unit of pressure such as ``"psia"``, or None when the text is no such unit."""
-    plain = re.sub(r"^(psi|bar)[ag]$", r"\1", unit.strip().lower())
+    plain = re.sub(r"(psi|bar|pa)[ag]$", r"\1", unit.strip().lower())
     return next((size for name, size in PASCALS.items() if name.lower() == plain), None)
 
 
