@@ -9,10 +9,10 @@ from typing import Any
 from torchpore.core.errors import TorchporeWarning
 from torchpore.core.progress import progress_bar
 from torchpore.core.results import format_permeability
+from torchpore.core.sample import UnevenSampleError
 from torchpore.core.units import MILLIDARCY
 from torchpore.measurements.sheet import Sheet
 from torchpore.transport import properties
-from torchpore.transport.domain import UnevenSampleError
 
 
 def permeability(sheet: Sheet) -> None:

@@ -11,6 +11,7 @@ from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, sample_voxels
+from torchpore.core.sample import sample_box
 from torchpore.linalg.coarsening import Coarsening, coarsen
 from torchpore.linalg.graph import grid_graph
 from torchpore.linalg.laplacian import Coefficients, on_device
@@ -20,11 +21,6 @@ from torchpore.morphology.clusters import crossed_axes, label, spanning
 from torchpore.transport.settings import needs_gradient
 
 BOUNDARIES = ("sealed", "periodic", "mirrored")
-_LEAST_SECTION = 0.8  # of a masked sample's largest cross-section
-
-
-class UnevenSampleError(InputError):
-    """A masked sample has no one cross-section along an axis, as across a round plug."""
 
 
 def check_boundary(medium: Medium, boundary: str) -> str:
@@ -84,7 +80,7 @@ class Domain:
         self.weights = np.array([[(slot // 2 >= lift) / self.steps[slot // 2] ** 2 for slot in range(6)]], self.dtype)
         self.volume = sample_voxels(medium)
 
-        self._box = _sample_box(medium, axes[0])
+        self._box = sample_box(medium, axes[0])
         self._pore, self._micro = self._boxed(medium.pore), micro
         self.shape = tuple(self._pore.shape)
         mask = (self._pore.detach() > floor if medium.soft else self._pore).cpu().numpy()
@@ -209,18 +205,3 @@ class Domain:
         for row, out in zip(values.reshape(-1, self.graph.size), field.view(-1, nodes.size), strict=True):
             torch.index_select(row, 0, index, out=out)
         return field
-
-
-def _sample_box(medium: Medium, axis: int) -> tuple[slice, ...]:
-    """The slices that hold the sample. Its cross-section must be nearly constant for Darcy's law to apply."""
-    box = [slice(None)] * medium.ndim
-    if medium.masked:
-        areas = np.count_nonzero(medium.valid.cpu().numpy(), axis=tuple(set(range(medium.ndim)) - {axis}))
-        first, last = np.flatnonzero(areas)[[0, -1]]
-        box[axis] = slice(first, last + 1)
-        if (least := areas[box[axis]].min()) < _LEAST_SECTION * areas.max():
-            raise UnevenSampleError(
-                f"the cross-section of this masked sample runs from {least:,} to {areas.max():,} voxels along axis "
-                f"{axis}, so it has no one area: solve along a plug's own axis, or crop to a box inside the sample"
-            )
-    return tuple(box)

@@ -1,0 +1,72 @@
+"""Where in its grid a masked sample lies, and along which axes it has ends."""
+
+import numpy as np
+
+from torchpore.core.errors import InputError
+from torchpore.core.medium import Medium
+
+Box = tuple[slice, ...]
+_LEAST_SECTION = 0.8  # of a masked sample's largest cross-section
+
+
+class UnevenSampleError(InputError):
+    """A masked sample has no one cross-section along an axis, as across a round plug."""
+
+
+def uneven(axis: int, cause: str = "varies") -> UnevenSampleError:
+    """The refusal of an axis."""
+    return UnevenSampleError(
+        f"the cross-section of this masked sample {cause} along axis {axis}, so it has no one area: "
+        "solve along a plug's own axis, or crop to a box inside the sample"
+    )
+
+
+def sample_box(medium: Medium, axis: int) -> Box:
+    """The slices that hold the sample. Its cross-section must be nearly constant for Darcy's law to apply."""
+    box = [slice(None)] * medium.ndim
+    if medium.masked:
+        areas = _areas(medium, axis)
+        box[axis] = _span(areas > 0)
+        if not _is_even(areas):
+            raise uneven(axis, f"runs from {areas[box[axis]].min():,} to {areas.max():,} voxels")
+    return tuple(box)
+
+
+def even_axes(medium: Medium) -> list[int]:
+    """The axes that `sample_box` accepts."""
+    return [axis for axis in range(medium.ndim) if not medium.masked or _is_even(_areas(medium, axis))]
+
+
+def full_width(medium: Medium, axis: int) -> slice:
+    """From the first to the last slice in which the sample has nearly its largest cross-section."""
+    if not medium.masked:
+        return slice(0, medium.shape[axis])
+    areas = _areas(medium, axis)
+    return _span(areas >= _LEAST_SECTION * areas.max())
+
+
+def trimmed(medium: Medium, axes: list[int] | None = None) -> tuple[Medium, Box]:
+    """The medium without the slices that hold no sample, along some axes or all; and where that lies in the grid."""
+    cut = [medium.masked and (axes is None or axis in axes) for axis in range(medium.ndim)]
+    box = tuple(_span(_areas(medium, a) > 0) if cut[a] else slice(0, size) for a, size in enumerate(medium.shape))
+    shape = tuple(part.stop - part.start for part in box)
+    if shape == medium.shape:
+        return medium, box
+    if 1 in shape:
+        raise InputError(f"this masked sample is one voxel thick along axis {shape.index(1)}: take that section of it")
+    micro = None if medium.micro is None else medium.micro[box]
+    pore, valid = medium.pore[box], medium.valid[box]
+    return Medium(pore, medium.spacing, valid, False, medium.normal, micro, medium.segmentation), box
+
+
+def _areas(medium: Medium, axis: int) -> np.ndarray:
+    return np.count_nonzero(medium.valid.cpu().numpy(), axis=tuple(set(range(medium.ndim)) - {axis}))
+
+
+def _span(flags: np.ndarray) -> slice:
+    first, last = np.flatnonzero(flags)[[0, -1]].tolist()
+    return slice(first, last + 1)
+
+
+def _is_even(areas: np.ndarray) -> bool:
+    return bool(areas[_span(areas > 0)].min() >= _LEAST_SECTION * areas.max())
