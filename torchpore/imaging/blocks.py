@@ -17,9 +17,11 @@ def slabs(shape: Sequence[int], *, least: int = 1) -> Iterator[slice]:
     return (slice(start, min(start + layers, shape[0])) for start in range(0, shape[0], layers))
 
 
-def mask_by_slabs(function: Callable[[slice], np.ndarray], shape: Sequence[int], *, halo: int = 0) -> np.ndarray:
+def mask_by_slabs(
+    function: Callable[[slice], np.ndarray], shape: Sequence[int], *, halo: int = 0, dtype: type = bool
+) -> np.ndarray:
     """The mask that a local ``function`` of a range of layers gives, if it looks no further than ``halo``."""
-    result = np.empty(shape, bool)
+    result: np.ndarray = np.empty(shape, dtype)
     for rows in slabs(shape, least=max(1, 2 * halo)):
         start = max(rows.start - halo, 0)
         result[rows] = function(slice(start, rows.stop + halo))[rows.start - start : rows.stop - start]
@@ -59,6 +61,18 @@ def smooth(values: np.ndarray, valid: np.ndarray | None, sigma: float) -> np.nda
     return ndimage.gaussian_filter(np.where(valid, values, 0), sigma, output=np.float32, truncate=3) / weight.clip(1e-6)
 
 
+def mean_chord(pore: Callable[[Box], np.ndarray], shape: Sequence[int]) -> float:
+    """The mean length in cells of the pores along the last axis, over the `tiles`."""
+    blocks = [pore(box) for box in tiles(shape)]
+    walls = sum(np.count_nonzero(block[..., 1:] != block[..., :-1]) for block in blocks)
+    return float(2 * sum(map(np.count_nonzero, blocks)) / max(walls, 1))
+
+
+def speck_size(chord: float) -> int:
+    """The area below which a patch is taken for dust: that of a square an eighth of the mean pore chord wide."""
+    return int(np.clip((chord / 8) ** 2, 4, 256))
+
+
 def remove_specks(pore: np.ndarray, size: int) -> np.ndarray:
     """The mask without pores and solid islands of ``size`` cells or fewer; cells that touch at a corner are joined."""
 
@@ -72,3 +86,12 @@ def remove_specks(pore: np.ndarray, size: int) -> np.ndarray:
         return block
 
     return mask_by_slabs(clean, pore.shape, halo=size) if size > 0 else pore
+
+
+def without_fringes(micro: np.ndarray) -> np.ndarray:
+    """The mask without its parts under three cells thick: a blurred wall passes through every grey on its way."""
+
+    def thick(rows: slice) -> np.ndarray:
+        return ndimage.maximum_filter(ndimage.minimum_filter(micro[rows], 3), 5) & micro[rows]
+
+    return mask_by_slabs(thick, micro.shape, halo=3)

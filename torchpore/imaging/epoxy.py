@@ -1,19 +1,17 @@
-"""Finding blue-dyed epoxy in a photograph of a thin section in plane-polarised light."""
+"""Blue-dyed epoxy by a threshold that the user gives, and in pictures that are painted in a few colours."""
 
 import math
-import warnings
 
 import numpy as np
 
-from torchpore.core.errors import InputError, TorchporeWarning
-from torchpore.imaging.blocks import Box, mask_by_slabs, sample, smooth, tiles
+from torchpore.core.errors import InputError
+from torchpore.core.segmentation import NoEpoxyError, Segmentation
+from torchpore.imaging.blocks import Box, mask_by_slabs, mean_chord, remove_specks, sample, smooth, speck_size
+from torchpore.imaging.dye import BLUR
+from torchpore.imaging.rule import Phases, Rule, threshold_range
 
-_BLUR = 0.7
 _FAINTEST = 0.05
 """The least blueness that is taken for dye and not for a cast or noise."""
-_NO_EPOXY = (
-    "use a photograph of a blue-dyed section in plane-polarised light, or pore='black' or 'white' for grey levels"
-)
 
 
 def blueness(colour: np.ndarray, white: np.ndarray) -> np.ndarray:
@@ -27,31 +25,39 @@ def blueness(colour: np.ndarray, white: np.ndarray) -> np.ndarray:
     return (cyan - red) / np.maximum(np.maximum(cyan, red), np.float32(1 / 3))
 
 
-def find_epoxy(colour: np.ndarray, valid: np.ndarray | None, threshold: float | None, blur: float | None) -> np.ndarray:
-    """Where the `blueness` passes ``threshold``: by default that of a pixel which a wall cuts in half."""
-    shape, sigma = colour.shape[:-1], _BLUR if blur is None else blur
+def segment_blueness(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Phases:
+    """Open pore where the `blueness` passes the threshold, and microporous where it passes only the micro threshold."""
+    level, lower = rule.threshold, rule.micro_threshold
+    if level is None or not 0 < (level / 2 if lower is None else lower) < level < 1:
+        given = "give threshold= too" if level is None else f"not {level:g}"
+        raise InputError(
+            f"with pore='blue', threshold is a blueness between 0 and 1 such as 0.2, above any micro_threshold: {given}"
+        )
+    shape, blur = colour.shape[:-1], BLUR if rule.smoothing is None else rule.smoothing
     pixels = sample(lambda box: colour[box], shape, valid)
-    pixels = pixels[:: (stride := 1 + len(pixels) // 100_000), :3].astype(np.float32)
-    white = _white(pixels)
+    white = _white(pixels[:: 1 + len(pixels) // 100_000, :3].astype(np.float32))
 
     def score(box: Box) -> np.ndarray:
-        return smooth(blueness(colour[box], white), None if valid is None else valid[box], sigma)
+        return smooth(blueness(colour[box], white), None if valid is None else valid[box], blur)
 
-    if threshold is None:
-        scores = sample(score, shape, valid)[::stride]
-        threshold = _wall_level(scores, pixels / white)
-        _check_epoxy(scores, pixels / white, threshold)
-    elif not 0 < threshold < 1:
-        raise InputError(f"with pore='blue', threshold is a blueness between 0 and 1 such as 0.2, not {threshold:g}")
-    return mask_by_slabs(lambda rows: score((rows,)) > threshold, shape, halo=math.ceil(3 * sigma))
+    def above(least: float) -> np.ndarray:
+        return mask_by_slabs(lambda rows: score((rows,)) > least, shape, halo=math.ceil(3 * blur))
+
+    pore = above(level)
+    specks = speck_size(mean_chord(pore.__getitem__, shape)) if rule.despeckle is None else rule.despeckle
+    pore = remove_specks(pore, specks)
+    settings = {"pore": "blue", "threshold": level, "micro_threshold": lower, "smoothing": blur, "despeckle": specks}
+    segmentation = Segmentation("blueness", settings, threshold_range(pore, valid, score, level, above=True))
+    return Phases(pore, None if lower is None else above(lower), segmentation)
 
 
-def speck_size(pore: np.ndarray) -> int:
-    """The area below which a patch is taken for dust: that of a square an eighth of the mean pore chord wide."""
-    blocks = [pore[box] for box in tiles(pore.shape)]
-    walls = sum(np.count_nonzero(block[..., 1:] != block[..., :-1]) for block in blocks)
-    chord = 2 * sum(map(np.count_nonzero, blocks)) / max(walls, 1)
-    return int(np.clip((chord / 8) ** 2, 4, 256))
+def segment_paint(colour: np.ndarray, rule: Rule) -> Phases:
+    """The blue of a painted picture, which is exact."""
+    white = np.full(3, float(np.nanmax(colour[..., :3])) or 1.0)
+    pore = mask_by_slabs(lambda rows: blueness(colour[rows], white) > (rule.threshold or 0.15), colour.shape[:-1])
+    if not pore.any():
+        raise NoEpoxyError("the picture has nothing blue in it: use pore='black' or 'white'")
+    return Phases(remove_specks(pore, rule.despeckle or 0))
 
 
 def _white(pixels: np.ndarray) -> np.ndarray:
@@ -69,40 +75,3 @@ def _white(pixels: np.ndarray) -> np.ndarray:
     if blueness(white, np.full(3, white.max())) > 2 * _FAINTEST and redder.mean() > 0.3 > 30 * (scores > 0.15).mean():
         return brightest(pixels[redder])
     return white
-
-
-def _wall_level(scores: np.ndarray, pixels: np.ndarray) -> float:
-    """The blueness of an even mix of the typical epoxy and the typical grain, and clear of the grains' own scatter."""
-    neutral = scores[(scores > -3 * _FAINTEST) & (scores <= 0)]
-    level = floor = float(np.clip(-3.5 * np.median(neutral), _FAINTEST, 3 * _FAINTEST)) if len(neutral) else _FAINTEST
-    for _ in range(30):
-        dye, grain = pixels[scores > level], pixels[scores <= level]
-        if not (len(dye) and len(grain)):
-            break
-        mix = (np.median(dye, axis=0) + np.median(grain, axis=0)) / 2
-        previous, level = level, max(floor, float(blueness(mix, np.ones(3))))
-        if level < previous + 1e-3:
-            break
-    return level
-
-
-def _check_epoxy(scores: np.ndarray, pixels: np.ndarray, level: float) -> None:
-    """Refuse a picture with no blue, and warn when its blue does not stand apart as a dye does."""
-    found = scores > level
-    if found.mean() < 1e-3:
-        raise InputError(f"the picture shows no blue epoxy: {_NO_EPOXY}")
-    # The porosity should hardly depend on the level: only walls lie between the grains' colour and the dye's.
-    loose, strict = ((scores > factor * level).mean() for factor in (0.75, 1.5))
-    solid = pixels[~found].max(1)
-    doubts = {
-        f"its blue shades into the grains (the porosity could be {strict:.2f} to {loose:.2f})": strict < 0.5 * loose,
-        "many grains are black, as between crossed polarisers": (solid < 0.2).mean() > 0.25,
-        f"{found.mean():.0%} of it is blue": found.mean() > 0.6,
-    }
-    if reasons := [reason for reason, holds in doubts.items() if holds]:
-        warnings.warn(
-            f"the picture shows no clear blue epoxy: {' and '.join(reasons)}. Look at the segmentation; "
-            f"set threshold=, or {_NO_EPOXY}",
-            TorchporeWarning,
-            stacklevel=4,
-        )

@@ -1,15 +1,17 @@
-"""Telling pore from solid by grey level."""
+"""Telling open pore, microporous and solid apart by grey level."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, signal
 from skimage.filters import threshold_otsu
 
-from torchpore.imaging.blocks import sample, slabs, smooth
-
-MAX_LEVELS = 8
-"""An image with no more distinct values than this is taken as already segmented."""
+from torchpore.core.errors import InputError
+from torchpore.core.segmentation import Segmentation
+from torchpore.imaging.blocks import Box, mask_by_slabs, remove_specks, sample, slabs, smooth, without_fringes
+from torchpore.imaging.rule import Phases, Rule, threshold_range
+from torchpore.imaging.stored import among, dark_side, levels, listed, pore_level
 
 _BINS = 128
 _BLURS = (0.0, 0.7, 1.0, 1.5, 2.0)
@@ -19,11 +21,16 @@ NO_VALLEY = 0.8
 
 @dataclass(frozen=True)
 class Cut:
-    """A threshold, the blur under which it holds, and its valley's height over the lower peak's (1: no valley)."""
+    """A threshold, the blur under which it holds, and its valley's height over the lower peak's (1: no valley).
+
+    ``contrast`` is the distance between the two peaks, and ``middle`` the far edge of a microporous class.
+    """
 
     level: float
     blur: float
     valley: float
+    contrast: float | None = None
+    middle: float | None = None
 
 
 def to_grey(colour: np.ndarray) -> np.ndarray:
@@ -36,24 +43,64 @@ def to_grey(colour: np.ndarray) -> np.ndarray:
     return grey
 
 
-def levels(grey: np.ndarray, valid: np.ndarray | None) -> dict[float, float] | None:
-    """Each value's share of the sample, in rising order; None if there are more than `MAX_LEVELS`."""
-    counts: dict[float, int] = {}
-    for rows in slabs(grey.shape):
-        rest = grey[rows].ravel() if valid is None else grey[rows][valid[rows]]
-        known = sum(counts.values())
-        for value in counts:
-            counts[value] += int(np.count_nonzero(rest == value))
-        if sum(counts.values()) - known == rest.size:
-            continue
-        rest = rest[~np.isin(rest, list(counts))] if counts else rest
-        while rest.size:
-            if len(counts) == MAX_LEVELS:
-                return None
-            same = rest == rest[0]
-            counts[rest[0].item()] = int(np.count_nonzero(same))
-            rest = rest[~same]
-    return {value: counts[value] / sum(counts.values()) for value in sorted(counts)}
+def segment_grey(grey: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Phases:
+    """The classes of an image of grey levels or of labels."""
+    specks = rule.despeckle or 0
+    if isinstance(rule.pore, tuple):
+        if rule.threshold is not None or rule.micro_threshold is not None:
+            raise InputError("a list in pore= names labels, which need no threshold: leave one of them out")
+        return Phases(remove_specks(among(grey, rule.pore), specks))
+    if rule.threshold is None and (shares := levels(grey, valid)) is not None:
+        value, doubts, micro = pore_level(shares, rule.pore), [], None
+        if (limit := rule.micro_threshold) is not None:
+            micro = (grey > value) & (grey <= limit) if value <= limit else (grey < value) & (grey > limit)
+        elif len(shares) > 2 and isinstance(rule.pore, str):
+            doubts = [f"the image holds {listed(shares)}, and only {value:g} is taken as pore: see threshold="]
+        return Phases(remove_specks(grey == value, specks), micro, doubts=doubts)
+    if isinstance(rule.pore, str):
+        return _by_threshold(grey, valid, rule, dark=rule.pore == "black")
+    if (dark := dark_side(grey, rule.pore or 0, rule.threshold, valid)) is None:
+        return Phases(remove_specks(grey == rule.pore, specks))
+    return _by_threshold(grey, valid, rule, dark=dark)
+
+
+def _by_threshold(grey: np.ndarray, valid: np.ndarray | None, rule: Rule, *, dark: bool) -> Phases:
+    level, middle, blur, specks = rule.threshold, rule.micro_threshold, rule.smoothing or 0, rule.despeckle
+    doubts, contrast = [], None
+    if level is None:
+        cut = automatic_cut(grey, valid, dark=dark, blur=rule.smoothing)
+        level, blur, contrast = cut.level, cut.blur, cut.contrast
+        middle = cut.middle if middle is None and rule.seek_micro else middle
+        specks = 4 if specks is None and blur else specks
+        if cut.valley > NO_VALLEY:
+            doubts.append(
+                f"the grey levels show no two clear phases, so the automatic threshold ({level:.5g}) is uncertain: "
+                "look at the segmentation, and set threshold="
+            )
+    if middle is not None and (middle <= level if dark else middle >= level):
+        raise InputError(f"micro_threshold ({middle:g}) must lie on the solid's side of the threshold ({level:.5g})")
+
+    def score(box: Box) -> np.ndarray:
+        return smooth(grey[box], None if valid is None else valid[box], blur)
+
+    def within(limit: float) -> np.ndarray:
+        return mask_by_slabs(
+            lambda rows: (score((rows,)) <= np.float64(limit)) == dark, grey.shape, halo=math.ceil(3 * blur)
+        )
+
+    pore = within(level)
+    if rule.threshold is not None and (pore.all() or not pore.any()):
+        doubts.append(
+            f"threshold {level:g} leaves one phase only: the values run from {np.nanmin(grey):g} to {np.nanmax(grey):g}"
+        )
+    pore = remove_specks(pore, specks or 0)
+    micro = None if middle is None else np.greater(within(middle), pore)
+    settings = {"pore": rule.pore, "threshold": level, "micro_threshold": middle, "contrast": contrast}
+    settings |= {"smoothing": blur, "despeckle": specks or 0}
+    spread = threshold_range(pore, valid, score, level, above=not dark)
+    return Phases(
+        pore, None if micro is None else without_fringes(micro), Segmentation("grey", settings, spread), doubts
+    )
 
 
 def automatic_cut(grey: np.ndarray, valid: np.ndarray | None, *, dark: bool, blur: float | None) -> Cut:
@@ -101,6 +148,21 @@ def _cut(values: np.ndarray, blur: float, dark: bool) -> Cut:
     peaks = peaks[np.array(shares) > 0.002]
     if len(peaks) < 2:
         return Cut(float(threshold_otsu(hist=(counts, centres))) if np.count_nonzero(counts) > 1 else low, blur, 1.0)
-    first, second = peaks[:2] if dark else peaks[-2:]
+    peaks = peaks if dark else peaks[::-1]
+    first, second = np.sort(peaks[:2])
     valley = density[first:second].min() / density[[first, second]].min()
-    return Cut(float(centres[np.clip([first - 8, second - 8], 0, len(counts) - 1)].mean()), blur, float(valley))
+    tops = centres[np.clip(peaks - 8, 0, len(counts) - 1)]
+    return Cut(float(tops[:2].mean()), blur, float(valley), float(np.ptp(tops[:2])), _middle(values, tops))
+
+
+def _middle(values: np.ndarray, tops: np.ndarray) -> float | None:
+    """Halfway from the second peak to the third, if the second can be a mix of pore and of the third's mineral.
+
+    It must lie well between them, and the third must be a main part of the rock, not a dense accessory.
+    """
+    if len(tops) < 3:
+        return None
+    along, second = (values - tops[0]) / (tops[2] - tops[0]), (tops[1] - tops[0]) / (tops[2] - tops[0])
+    solid = (along > (1 + second) / 2).mean()
+    mixed = (along > second / 2).mean() - solid
+    return float(tops[1:3].mean()) if second < 0.8 and solid > max(0.1, mixed / 3) else None

@@ -11,7 +11,8 @@ import numpy as np
 from torchpore.core.errors import TorchporeWarning
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing, parse_spacing
-from torchpore.imaging.segment import Pore, Rule, find_pores
+from torchpore.imaging.rule import Phases, Pore, Rule
+from torchpore.imaging.segment import find_pores, to_medium
 from torchpore.io.opening import Crop, Source, as_shown, cropped, opened, parse_crop
 
 
@@ -29,6 +30,8 @@ def read(
     key: str | None = None,
     smoothing: float | None = None,
     despeckle: int | None = None,
+    micro_threshold: float | None = None,
+    recipe: Any = None,
 ) -> Medium:
     """Read a section or a volume, and segment it if it is not segmented yet.
 
@@ -63,7 +66,7 @@ def read(
     ...     tp.read(f"{folder}/rock.raw", shape=(4, 5, 6), pore=23, spacing="5um")
     Medium(shape=4×5×6, porosity=0.2, spacing=5 µm)
     """
-    rule = Rule.parse(pore, threshold, smoothing, despeckle)
+    rule = Rule.parse(pore, threshold, smoothing, despeckle, micro_threshold, None, recipe)
     with opened(path, shape, dtype, key) as whole:
         box = parse_crop(crop, whole.shape)
         image, stamp = cropped(path, whole, box), whole.stamp
@@ -77,7 +80,7 @@ def read(
         if "outside" in stamp:
             known = image.values != stamp["outside"]
         if rule.pore is None and stamp.get("pore") == "soft" and mask is None:
-            phases, valid = np.array(image.values), known
+            found = Phases(np.array(image.values), valid=known)
         else:
             if rule.pore is None and "pore" in stamp:
                 soft = stamp["pore"] == "soft"
@@ -87,9 +90,11 @@ def read(
             if image.inverted and rule.pore in ("black", "white"):
                 rule = dataclasses.replace(rule, pore="white" if rule.pore == "black" else "black")
             mask = False if mask is None and "pore" in stamp else mask
-            phases, valid = find_pores(np.asarray(image.values), rule, colour=image.colour, mask=mask, known=known)
+            found = find_pores(np.asarray(image.values), rule, colour=image.colour, mask=mask, known=known)
+        if pore is None and "pore" in stamp:
+            found.micro = image.micro
         periodic = stamp.get("periodic", False) and image.shape == whole.shape
-        return Medium(phases, spacing, valid, periodic, stamp.get("normal") if normal is None else normal)
+        return to_medium(found, spacing, stamp.get("normal") if normal is None else normal, periodic=periodic)
 
 
 def _mask(mask: Any, shape: tuple[int, ...], box: tuple[slice, ...]) -> Any:
