@@ -1,11 +1,13 @@
 import itertools
+from types import SimpleNamespace
 
 import pytest
 import torch
 from scipy import sparse
 
 import torchpore as tp
-from torchpore.linalg.krylov import cg_steps, conjugate_gradient, minres_steps
+from torchpore.linalg.krylov import bicgstab, cg, minres
+from torchpore.linalg.solve import Stop, solve
 from torchpore.linalg.sor import sor
 
 
@@ -18,13 +20,38 @@ def definite(*shape, seed=0):
     return factor @ factor.mT + 3 * torch.eye(shape[-1])
 
 
+def dense(matrix, inverse=None):
+    inverse = torch.diag_embed(1 / matrix.diagonal(dim1=-2, dim2=-1)) if inverse is None else inverse
+    return SimpleNamespace(
+        multiply=lambda x, out: out.copy_((matrix @ x.unsqueeze(-1)).squeeze(-1)),
+        precondition=lambda r, out: out.copy_((inverse @ r.unsqueeze(-1)).squeeze(-1)),
+    )
+
+
 def test_conjugate_gradients_solve_a_batch_with_an_empty_system_in_it():
     matrices, rhs = definite(3, 20), random(3, 20) * torch.tensor([[1], [0], [1e-12]])
-    diagonal = matrices.diagonal(dim1=1, dim2=2)
-    solution = conjugate_gradient(
-        lambda x: torch.einsum("bij,bj->bi", matrices, x), rhs, precondition=lambda r: r / diagonal, tolerance=1e-12
-    )
+    solution = solve(cg, dense(matrices), rhs.clone(), Stop(residual=1e-12), "a batch")
     torch.testing.assert_close(solution.x, torch.linalg.solve(matrices, rhs), rtol=1e-7, atol=0)
+
+
+@pytest.mark.parametrize("method", [cg, minres, bicgstab])
+def test_every_method_returns_a_solution_or_raises(method):
+    matrix, b = definite(20) + (method is bicgstab) * random(20, 20, seed=1), random(20)
+    solution = solve(method, dense(matrix), b.clone(), Stop(residual=1e-10), "a test", value=1)
+    torch.testing.assert_close(solution.x, torch.linalg.solve(matrix, b))
+    with pytest.raises(tp.ConvergenceError, match="a test did not converge in 2 iterations"):
+        solve(method, dense(matrix), b.clone(), Stop(residual=1e-10, max_iterations=2), "a test", value=1)
+    with pytest.raises(tp.ConvergenceError, match="0 iterations"):
+        solve(method, dense(matrix), b * torch.nan, Stop(residual=1e-10), "a test", value=1)
+
+
+@pytest.mark.parametrize("method", [cg, minres])
+def test_the_value_settles_before_the_residual(method):
+    matrix, b = definite(60), random(60)
+    quick, strict = (solve(method, dense(matrix), b.clone(), stop, "a test") for stop in (Stop(1e-4), Stop(1e-4, 1e-4)))
+    assert quick.iterations < strict.iterations
+    value = quick.x @ (2 * b - matrix @ quick.x)
+    torch.testing.assert_close(value, b @ torch.linalg.solve(matrix, b), rtol=1e-4, atol=0)
 
 
 def test_over_relaxation_solves_a_chain_faster_than_gauss_seidel():
@@ -35,32 +62,18 @@ def test_over_relaxation_solves_a_chain_faster_than_gauss_seidel():
     assert fast.iterations < slow.iterations / 8
     with pytest.raises(tp.InputError, match="relaxation"):
         sor(chain, rhs, relaxation=2)
-
-
-def test_running_out_of_iterations_raises():
-    matrix = definite(20)
     with pytest.raises(tp.ConvergenceError, match="2 iterations"):
-        conjugate_gradient(matrix.mv, random(20), max_iterations=2)
-    with pytest.raises(tp.ConvergenceError, match="2 iterations"):
-        sor(sparse.csr_array(matrix.numpy()), random(20), max_iterations=2)
+        sor(chain, rhs, max_iterations=2)
 
 
-@pytest.mark.parametrize("method", ["cg", "minres"])
+@pytest.mark.parametrize("method", [cg, minres])
 def test_each_step_reports_its_true_gain_and_residual(method):
     matrix, inverse = definite(12), torch.linalg.inv(definite(12, seed=1))
     b, x = random(12, seed=2), torch.zeros(12, dtype=torch.float64)
-    if method == "cg":
-        steps = cg_steps(matrix.mv, inverse.mv, x, b.clone())
-    else:
+    if method is minres:
         matrix[8:, 8:] = 0
-        steps = minres_steps(
-            lambda z, a, keep, out: out.addmv_(matrix, z, alpha=a, beta=keep),
-            lambda v, out: out.copy_(inverse @ v),
-            x,
-            b.clone(),
-        )
-    for step in itertools.islice(steps, 25):
+    for gain, square in itertools.islice(method(dense(matrix, inverse), x, b.clone()), 25):
         residual = b - matrix @ x
-        torch.testing.assert_close(step.gain, b @ x + x @ residual)
-        torch.testing.assert_close(step.residual, residual @ inverse @ residual)
+        torch.testing.assert_close(float(gain), float(b @ x + x @ residual))
+        torch.testing.assert_close(float(square), float(residual @ inverse @ residual))
     torch.testing.assert_close(x, torch.linalg.solve(matrix, b))

@@ -10,9 +10,10 @@ from torchpore.core import threads
 from torchpore.linalg import vectors
 from torchpore.linalg.coarsening import coarsen
 from torchpore.linalg.graph import grid_graph
-from torchpore.linalg.krylov import cg_steps, conjugate_gradient
+from torchpore.linalg.krylov import cg
 from torchpore.linalg.laplacian import Coefficients
 from torchpore.linalg.multigrid import Multigrid
+from torchpore.linalg.solve import Stop, solve
 
 
 def problem(shape, periodic, uniform):
@@ -70,14 +71,13 @@ def test_coarse_operators_are_galerkin_and_colours_are_independent(shape, period
 def test_the_cycle_is_symmetric_and_solves_in_few_iterations(shape, periodic, uniform):
     coefficients, steps, b = problem(shape, periodic, uniform)
     cycle, other = Multigrid(coefficients, steps), b.roll(1) * (b != 0)
-    torch.testing.assert_close(other @ cycle(b, 0 * b), b @ cycle(other, 0 * b))
-    solution = conjugate_gradient(
-        lambda v: cycle.matrix.multiply(v, 0 * v), b, precondition=lambda v: cycle(v, 0 * v), tolerance=1e-8
-    )
+    torch.testing.assert_close(other @ cycle.precondition(b, 0 * b), b @ cycle.precondition(other, 0 * b))
+    solution = solve(cg, cycle, b.clone(), Stop(residual=1e-12), "a test")
     active = np.flatnonzero(coefficients.active)
     expected = spsolve(coefficients.to_sparse()[active][:, active], b.numpy()[active])
     np.testing.assert_allclose(solution.x[active], expected, atol=1e-4)
-    plain = conjugate_gradient(lambda v: cycle.matrix.multiply(v, 0 * v), b, precondition=cycle.matrix.inverse.mul)
+    cycle.precondition = lambda residual, out: torch.mul(residual, cycle.matrix.inverse, out=out)
+    plain = solve(cg, cycle, b.clone(), Stop(residual=1e-12), "a test")
     assert solution.iterations < plain.iterations / 3
 
 
@@ -87,7 +87,7 @@ def test_torch_ops_and_threads_match_the_compiled_loops(shape, periodic, uniform
     cycle = Multigrid(coefficients, steps)
 
     def results():
-        return cycle(b, 0 * b), cycle.matrix.multiply(b, 0 * b), vectors.dot(b, b)
+        return cycle.precondition(b, 0 * b), cycle.matrix.multiply(b, 0 * b), vectors.dot(b, b)
 
     expected = results()
     monkeypatch.setattr(threads, "_CELLS_PER_THREAD", 200)
@@ -101,6 +101,5 @@ def test_the_iteration_stays_on_its_device():
     # Fake CUDA tensors cannot be sliced in a CPU build of torch; meta tensors can, and they too refuse to mix.
     coefficients, steps, b = problem((12, 12, 12), False, False)
     cycle = Multigrid(coefficients, steps, device="meta")
-    x, residual, image, smoothed = torch.zeros(4, len(b), dtype=b.dtype, device="meta")
-    iteration = cg_steps(lambda v: cycle.matrix.multiply(v, image), lambda v: cycle(v, smoothed), x, residual)
-    assert next(itertools.islice(iteration, 1, None)).gain.is_meta
+    x, residual = torch.zeros(2, len(b), dtype=b.dtype, device="meta")
+    assert next(itertools.islice(cg(cycle, x, residual), 1, None))[0].is_meta

@@ -11,11 +11,8 @@ from scipy.sparse.linalg import splu
 from torchpore.core.threads import in_threads
 from torchpore.linalg import kernels
 from torchpore.linalg.coarsening import DIRECT_SIZE, Coarsening
-from torchpore.linalg.krylov import cg_steps
 from torchpore.linalg.laplacian import Coefficients, Laplacian, on_device
 from torchpore.linalg.vectors import compiled, zeros
-
-_MOST_STEPS = 50
 
 
 class Multigrid:
@@ -63,7 +60,11 @@ class Multigrid:
         elif matrix.size <= DIRECT_SIZE:
             self._direct = _Direct(coefficients)
 
-    def __call__(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+    def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+        """Set ``out = A x``."""
+        return self.matrix.multiply(x, out)
+
+    def precondition(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
         """Set ``x`` to about ``A⁻¹ b``, and return it. ``x`` must hold 0 at the blank."""
         matrix, sweep = self.matrix, self._sweep
         if self._direct is not None:
@@ -81,24 +82,15 @@ class Multigrid:
         matrix.relax(0, last, b, x, self._scratch)
         residual, correction, remainder, second = self._buffers
         self._restrict(last, x, residual.zero_())
-        self._coarse(residual, correction)
+        self._coarse.precondition(residual, correction)
         if self._twice:
-            torch.sub(residual, self._coarse.matrix.multiply(correction, remainder), out=remainder)
-            correction += self._coarse(remainder, second)
+            torch.sub(residual, self._coarse.multiply(correction, remainder), out=remainder)
+            correction += self._coarse.precondition(remainder, second)
         self._prolong(last, correction.mul_(self._boost), x)
 
         for start, stop in reversed(sweep):
             matrix.relax(start, stop, b, x, x)
         return x
-
-    def approximate(
-        self, x: torch.Tensor, rhs: torch.Tensor, work: torch.Tensor, start: float, tolerance: float
-    ) -> None:
-        """Conjugate gradients from the zeros ``x`` until ``start − gain`` is roughly known. ``rhs`` is used up."""
-        steps = cg_steps(lambda v: self.matrix.multiply(v, work[0]), lambda v: self(v, work[1]), x, rhs)
-        for step in itertools.islice(steps, _MOST_STEPS):
-            if step.residual <= tolerance * abs(start - step.gain):
-                break
 
     def _restrict(self, stop: int, x: torch.Tensor, coarse: torch.Tensor) -> None:
         diagonal, relaxed = self.matrix.diagonal, self._scratch

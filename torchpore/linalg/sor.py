@@ -6,7 +6,7 @@ from numba import njit
 from scipy import sparse
 
 from torchpore.core.errors import InputError
-from torchpore.linalg.krylov import Solution, not_converged
+from torchpore.linalg.solve import Solution, not_converged
 
 _SWEEPS_PER_CALL = 200  # so that Ctrl-C is heard
 

@@ -7,8 +7,9 @@ import torch
 
 from torchpore.core.medium import Medium
 from torchpore.linalg.implicit import stationary
-from torchpore.linalg.krylov import cg_steps
+from torchpore.linalg.krylov import cg
 from torchpore.linalg.laplacian import Coefficients
+from torchpore.linalg.solve import solve
 from torchpore.linalg.vectors import dot, zeros
 from torchpore.transport.domain import Domain
 from torchpore.transport.microporous import check_resolved
@@ -68,16 +69,14 @@ class Conduction:
     def _solve(self, coefficients: Coefficients, settings: Settings) -> None:
         domain = self.domain
         cycle = domain.multigrid(coefficients)
-        image, smoothed, residual = zeros((3, domain.graph.size), domain.like)
+        image = zeros(domain.graph.size, domain.like)
         sources, uniform = zip(*(self._source(coefficients, axis) for axis in domain.drives), strict=True)
         for a, (x, source) in enumerate(zip(self.deviations, sources, strict=True)):
             if not domain.crosses(domain.drives[a]):
                 continue
-            steps = cg_steps(
-                lambda v: cycle.matrix.multiply(v, image), lambda v: cycle(v, smoothed), x, residual.copy_(source)
-            )
-            self.iterations += settings.converge(steps, uniform[a], -1, "conduction", x.dtype)
-            cycle.matrix.multiply(x, image)
+            found = solve(cg, cycle, image.copy_(source), settings.stop(), "conduction", x=x, value=-uniform[a])
+            self.iterations += found.iterations
+            cycle.multiply(x, image)
             for b, other in enumerate(self.deviations[: a + 1]):
                 if domain.crosses(domain.drives[b]):
                     energy = uniform[a] * (a == b) - dot(source, other) - dot(sources[b], x) + dot(other, image)

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from torchpore.linalg.algebraic import AlgebraicMultigrid
-from torchpore.linalg.krylov import conjugate_gradient
+from torchpore.linalg.krylov import cg
+from torchpore.linalg.solve import Stop, solve
 from torchpore.linalg.sor import sor
 
 
@@ -84,23 +85,24 @@ class _System:
         else:
             self._matrix = (sparse.diags_array(leak + weights.sum(1)) - weights).tocsr()
 
+    def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+        return out.copy_((self._multigrid.matrix @ x.view(-1)).view_as(x))
+
+    def precondition(self, residual: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+        return out.copy_(self._multigrid(residual.view(-1)).view_as(out))
+
     def solve(self, rhs: torch.Tensor) -> torch.Tensor:
         """The potentials (batch, pores) that these sources raise in the free pores."""
-        rhs, pores = rhs * self.free, rhs.shape[1]
-        limits: dict[str, Any] = {"tolerance": self.method.tolerance, "max_iterations": self.method.max_iterations}
+        rhs, pores = (rhs * self.free).contiguous(), rhs.shape[1]
+        name, relaxation, tolerance, limit = self.method
         if not self.free.any():
             return rhs
-        if self.method.name == "cg":
-            x, self.iterations = conjugate_gradient(
-                lambda x: (self._multigrid.matrix @ x.view(-1)).view_as(x),
-                rhs,
-                precondition=lambda x: self._multigrid(x.view(-1)).view_as(x),
-                **limits,
-            )
+        if name == "cg":
+            x, self.iterations = solve(cg, self, rhs, Stop(residual=tolerance, max_iterations=limit), "the network")
             return x
         blocks = [slice(start, start + pores) for start in range(0, rhs.numel(), pores)]
         solutions = [
-            sor(self._matrix[block, block], row, relaxation=self.method.relaxation, **limits)
+            sor(self._matrix[block, block], row, relaxation=relaxation, tolerance=tolerance, max_iterations=limit)
             for block, row in zip(blocks, rhs, strict=True)
         ]
         self.iterations = max(solution.iterations for solution in solutions)

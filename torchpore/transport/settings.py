@@ -1,16 +1,14 @@
-"""The options of a solve on voxels, and the rule that ends its iteration."""
+"""The options of a solve on voxels."""
 
 import dataclasses
 import math
-from collections.abc import Iterator
 
 import torch
 
 from torchpore.core.arguments import check_count
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
-from torchpore.core.progress import progress_bar
-from torchpore.linalg.krylov import Step, not_converged
+from torchpore.linalg.solve import Stop
 
 _DEFAULT_TOLERANCE = {torch.float32: 1e-3, torch.float64: 1e-6}
 _LEAST_TOLERANCE = {torch.float32: 1e-6, torch.float64: 1e-13}
@@ -36,29 +34,9 @@ class Settings:
         faint = self.micro is not None and bool(((self.micro > 0) & (self.micro < _FLOAT32_CONTRAST * scale)).any())
         return torch.float64 if faint else self.dtype
 
-    def converge(
-        self, steps: Iterator[Step], start: float, sign: int, job: str, dtype: torch.dtype, share: float = 1
-    ) -> int:
-        """Iterate until the value ``start + sign·gain`` has settled, and return the number of iterations.
-
-        If ``strict``, the residual must also fall below ``share`` of the tolerance.
-        """
-        gains, residuals = [], []
-        rounding = torch.finfo(dtype).eps * abs(start)
-        with progress_bar(label=job, total=100) as bar:
-            for iteration, step in enumerate(steps):
-                gains.append(float(step.gain))
-                residuals.append(float(step.residual))
-                scale = max(abs(start + sign * gains[-1]), rounding, 1e-300)
-                error = _remaining(gains, residuals) / scale
-                if self.strict:
-                    error = max(error, math.sqrt(abs(residuals[-1]) / scale) / share)
-                if error <= self.tolerance:
-                    break
-                if iteration >= self.max_iterations or not math.isfinite(residuals[-1]):
-                    raise not_converged(f"the solve for {job}", iteration, min(error, 1), self.tolerance)
-                bar.update(max(int(100 * math.log(min(error, 1), self.tolerance)) - bar.n, 0))
-        return iteration
+    def stop(self, share: float = 1) -> Stop:
+        """When to end the iteration. If ``strict``, the residual must fall below ``share`` of the tolerance."""
+        return Stop(self.tolerance, share * self.tolerance if self.strict else math.inf, self.max_iterations)
 
 
 def check_settings(
@@ -85,17 +63,3 @@ def check_settings(
 def needs_gradient(medium: Medium, micro: torch.Tensor | None = None) -> bool:
     """Whether autograd is following this medium, or its microporous phase's property."""
     return (medium.pore.requires_grad or (micro is not None and micro.requires_grad)) and torch.is_grad_enabled()
-
-
-def _remaining(gains: list[float], residuals: list[float]) -> float:
-    """How far the value has still to go, with a margin.
-
-    The error is the squared residual over an eigenvalue of the preconditioned matrix. That is near 1 when all goes
-    well; when it is not, the value's recent change against the residual's recent fall reveals it.
-    """
-    residual = abs(residuals[-1])
-    if len(gains) < 3:
-        return 1e4 * residual
-    window = 1 + max(1, len(gains) // 3)
-    change, fall = max(gains[-window:]) - min(gains[-window:]), max(residuals[-window:]) - residual
-    return residual * max(3, 3 * change / fall if fall > 0 else 1e4)

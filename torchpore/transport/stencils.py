@@ -51,18 +51,18 @@ def darcy_weights(start: int, stop: int, neighbours: ndarray, mobility: ndarray,
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})  # reordered sums would undo the differences
-def add_stokes(
+def stokes(
     start: int,
     stop: int,
     neighbours: ndarray,
-    numbers: ndarray,
+    slopes: ndarray,
     excess: ndarray,
     active: ndarray,
     x: ndarray,
     out: ndarray,
 ) -> None:
-    """Set ``out = a·M x + b·out`` for x = (u₀, u₁, u₂, p). ``numbers`` holds 1/step along each axis, then a and b."""
-    slots, (c0, c1, c2, a, b) = neighbours.reshape(-1), numbers
+    """Set ``out = M x`` for x = (u₀, u₁, u₂, p). ``slopes`` holds 1/step along each axis."""
+    slots, (c0, c1, c2) = neighbours.reshape(-1), slopes
     w0, w1, w2, u0, u1, u2, p = c0 * c0, c1 * c1, c2 * c2, x[0], x[1], x[2], x[3]
     e0, e1, e2, y0, y1, y2, y3 = excess[0], excess[1], excess[2], out[0], out[1], out[2], out[3]
     on0, on1, on2, on3 = active[0], active[1], active[2], active[3]
@@ -78,7 +78,7 @@ def add_stokes(
         f1 += e1[i] * u1[i] + c1 * (p[i] - p[j2])
         f2 += e2[i] * u2[i] + c2 * (p[i] - p[j4])
         inflow = c0 * (u0[i] - u0[j1]) + c1 * (u1[i] - u1[j3]) + c2 * (u2[i] - u2[j5])
-        y0[i] = a * np.float32(on0[i]) * f0 + b * y0[i]
-        y1[i] = a * np.float32(on1[i]) * f1 + b * y1[i]
-        y2[i] = a * np.float32(on2[i]) * f2 + b * y2[i]
-        y3[i] = a * np.float32(on3[i]) * inflow + b * y3[i]
+        y0[i] = np.float32(on0[i]) * f0
+        y1[i] = np.float32(on1[i]) * f1
+        y2[i] = np.float32(on2[i]) * f2
+        y3[i] = np.float32(on3[i]) * inflow

@@ -6,7 +6,8 @@ import torch
 
 from torchpore.core.medium import Medium
 from torchpore.linalg.implicit import stationary
-from torchpore.linalg.krylov import minres_steps
+from torchpore.linalg.krylov import minres
+from torchpore.linalg.solve import solve
 from torchpore.linalg.vectors import dot, zeros
 from torchpore.transport.domain import Domain
 from torchpore.transport.microporous import check_resolved, wall_share
@@ -103,15 +104,14 @@ class Flow:
             if not domain.crosses(axis):
                 continue
             system.start(axis, forces[a], x, work)
-            system.add_product(x, -1, 0, work)
+            system.multiply(x, work).neg_()
             start = float(flux(a, a))
             work[axis] += forces[a]
-            steps = minres_steps(system.add_product, system.precondition, x.view(-1), work.view(-1))
             # Open pores spend little of a tight rock's power, so their velocities need a smaller residual.
             share = 1 if domain.micro is None else min(max(abs(start) / domain.volume / _TIGHT, 1e-12), 1) ** 0.5
-            self.iterations += settings.converge(steps, start, 1, "flow", x.dtype, share)
-            del steps
-            system.add_product(x, -1, 0, work)
+            found = solve(minres, system, work.view(-1), settings.stop(share), "flow", x=x.view(-1), value=start)
+            self.iterations += found.iterations
+            system.multiply(x, work).neg_()
             for b in range(a + 1):
                 if domain.crosses(domain.drives[b]):
                     value[a, b] = value[b, a] = flux(a, b) / domain.volume

@@ -12,7 +12,9 @@ import torch
 
 from torchpore.core.errors import InputError
 from torchpore.core.threads import in_threads
+from torchpore.linalg.krylov import cg
 from torchpore.linalg.laplacian import Coefficients
+from torchpore.linalg.solve import Stop, solve
 from torchpore.linalg.vectors import compiled, dot, zeros
 from torchpore.transport import stencils
 from torchpore.transport.domain import Domain
@@ -58,39 +60,39 @@ class StokesSystem:
             force[self._ends] = 0.5
         return force
 
-    def add_product(self, x: torch.Tensor, a: float, b: float, out: torch.Tensor) -> torch.Tensor:
-        """Set ``out = a·M x + b·out``."""
+    def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+        """Set ``out = M x``."""
         domain, axis, x, rows = self.domain, self.domain.open, x.view(4, -1), out.view(4, -1)
-        before = None if axis is None else rows[axis, self._ends]
         if compiled(x):
-            numbers = np.array([*self._slopes, a, b], domain.dtype)
-            arrays = domain.graph.neighbours, numbers, self._excess.numpy(), self._active, x.numpy(), rows.numpy()
-            in_threads(stencils.add_stokes, 0, domain.graph.size, *arrays)
+            slopes = np.array(self._slopes, domain.dtype)
+            arrays = domain.graph.neighbours, slopes, self._excess.numpy(), self._active, x.numpy(), rows.numpy()
+            in_threads(stencils.stokes, 0, domain.graph.size, *arrays)
         else:
-            self._add_product_with_torch(x, a, b, rows)
-        if axis is not None and before is not None:
+            self._multiply_with_torch(x, rows)
+        if axis is not None:
             # A face at an end of the sample has half a cell, so only what acts along the axis counts in full.
             ends, inner, slope, count = self._ends, self._inner, self._slopes[axis], len(self._inlet)
             rise = torch.cat([x[3, ends[:count]], -x[3, inner[count:]]])
             along = slope**2 * (x[axis, ends] - x[axis, inner]) + slope * rise
-            rows[axis, ends] = (rows[axis, ends] + b * before + a * along) / 2
+            rows[axis, ends] = (rows[axis, ends] + along) / 2
         return out
 
-    def precondition(self, v: torch.Tensor, out: torch.Tensor) -> None:
+    def precondition(self, v: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
         """Multigrid on each velocity. Pressure meets viscosity over short distances and Darcy's law over long ones."""
-        v, out = v.view(4, -1), out.view(4, -1)
+        v, rows = v.view(4, -1), out.view(4, -1)
         for axis, cycle in self._viscous.items():
-            cycle(v[axis], out[axis])
-        self._darcy(v[3], out[3]).add_(v[3], alpha=_VISCOUS_SHARE)
+            cycle(v[axis], rows[axis])
+        self._darcy.precondition(v[3], rows[3]).add_(v[3], alpha=_VISCOUS_SHARE)
+        return out
 
     def start(self, axis: int, force: torch.Tensor, x: torch.Tensor, work: torch.Tensor) -> None:
         """Fill the zeros ``x`` with the Darcy flow along an axis, which is close to the answer."""
         x[axis] = self._mobility[axis]
-        self.add_product(x, 1, 0, work)
+        self.multiply(x, work)
         power = float(dot(x[axis], force))
         x[axis] = 0
-        self._darcy.approximate(x[3], work[3], work[:2], power, 3e-4)
-        self.add_product(x, -1, 0, work)
+        solve(cg, self._darcy, work[3], Stop(residual=3e-4**0.5), "the Darcy flow", x=x[3], value=-power)
+        self.multiply(x, work).neg_()
         if self.domain.open is not None:
             work[axis, self._ends] *= 2
         work[axis] += 1
@@ -121,7 +123,7 @@ class StokesSystem:
             np.maximum(leak, 0, out=leak)
         if drag is not None:
             leak += drag
-        if axis in domain.drives and active.any() and leak.max(where=active, initial=0) < 1e-6:
+        if active.any() and leak.max(where=active, initial=0) < 1e-6:
             raise InputError(
                 f"this medium has no solid to resist the flow, so with boundary={domain.boundary!r} its permeability "
                 "is infinite: check which phase is pore, or use boundary='sealed' for an empty duct"
@@ -141,7 +143,7 @@ class StokesSystem:
             leak[self._last] += 2 * weights[self._outlet, 2 * domain.open]
         return Coefficients(graph, weights, leak, self._active[3])
 
-    def _add_product_with_torch(self, x: torch.Tensor, a: float, b: float, out: torch.Tensor) -> None:
+    def _multiply_with_torch(self, x: torch.Tensor, out: torch.Tensor) -> None:
         neighbours, active = self._tables
         forces, inflow = self._excess * x[:3], torch.zeros_like(x[3])
         for axis in self.domain.axes:
@@ -150,9 +152,8 @@ class StokesSystem:
             forces.add_(2 * x[:3] - below[:3] - above[:3], alpha=slope**2)
             forces[axis].add_(x[3] - below[3], alpha=slope)
             inflow.add_(x[axis] - above[axis], alpha=slope)
-        out.mul_(b)
-        out[:3].add_(forces.mul_(active[:3]), alpha=a)
-        out[3].add_(inflow.mul_(active[3]), alpha=a)
+        torch.mul(forces, active[:3], out=out[:3])
+        torch.mul(inflow, active[3], out=out[3])
 
     @functools.cached_property
     def _tables(self) -> tuple[torch.Tensor, torch.Tensor]:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from torchpore.linalg.bicgstab import bicgstab
+from torchpore.linalg.krylov import bicgstab
 from torchpore.linalg.laplacian import Coefficients, Laplacian
 from torchpore.linalg.multigrid import Multigrid
+from torchpore.linalg.solve import Stop, solve
 from torchpore.transport.tracer_flow import TracerFlow
 
 
@@ -42,19 +43,14 @@ class Closure:
     def solve(self, axes: Sequence[int], *, tolerance: float, max_iterations: int) -> tuple[torch.Tensor, int]:
         """The tensor's entries between some axes, as the mean dissipation of χ, and the iterations taken."""
         flow, domain = self._flow, self._flow.domain
-        fields, iterations = [], 0
+        fields, iterations, stop = [], 0, Stop(residual=tolerance, max_iterations=max_iterations)
         for axis in axes:
             slope = flow.steps[axis] * (self._weights[:, 2 * axis + 1] - self._weights[:, 2 * axis])
             source = self._speed * flow.drift[flow.cluster, axis] + slope
             source[-1] = 0
-            field, count = bicgstab(
-                self._apply,
-                self._precondition,
-                domain.tensor(source),
-                tolerance=tolerance,
-                max_iterations=max_iterations,
-                job="the closure problem",
-            )
+            # A source that is all rounding error, as along a straight duct at rest, needs no solve.
+            scale = max(float(np.square(source).sum()), 1e-18)
+            field, count = solve(bicgstab, self, domain.tensor(source), stop, "the closure problem", value=scale)
             fields.append(field)
             iterations += count
         b = torch.stack(fields)
@@ -67,12 +63,14 @@ class Closure:
             tensor += gradient @ gradient.T + (bend * damping) @ bend.T
         return tensor / flow.graph.blank, iterations
 
-    def _apply(self, x: torch.Tensor) -> torch.Tensor:
-        out = self._central.multiply(x, torch.empty_like(x))
+    def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+        """The third-order scheme."""
+        self._central.multiply(x, out)
         for below, above, damping in self._lines:
             bend = x.index_select(0, below).add_(x.index_select(0, above)).sub_(x, alpha=2).mul_(damping)
             out.add_(bend.index_select(0, below)).add_(bend.index_select(0, above)).sub_(bend, alpha=2)
         return out
 
-    def _precondition(self, residual: torch.Tensor) -> torch.Tensor:
-        return self._cycle(residual, torch.zeros_like(residual))
+    def precondition(self, residual: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+        """A cycle on the first-order scheme."""
+        return self._cycle.precondition(residual, out)

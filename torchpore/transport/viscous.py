@@ -5,8 +5,10 @@ import torch
 
 from torchpore.linalg.coarsening import coarsen
 from torchpore.linalg.graph import subgraph
+from torchpore.linalg.krylov import cg
 from torchpore.linalg.laplacian import Coefficients
 from torchpore.linalg.multigrid import Multigrid
+from torchpore.linalg.solve import Stop, solve
 from torchpore.linalg.vectors import zeros
 from torchpore.transport.domain import Domain
 
@@ -34,7 +36,7 @@ class Viscous:
 
     def __call__(self, b: torch.Tensor, x: torch.Tensor) -> None:
         """Set ``x`` to about ``A⁻¹ b``."""
-        self._cycle(b, x)
+        self._cycle.precondition(b, x)
 
 
 class Brinkman:
@@ -53,11 +55,10 @@ class Brinkman:
     def __call__(self, b: torch.Tensor, x: torch.Tensor) -> None:
         """Set ``x`` to about ``A⁻¹ b``."""
         rhs, solution = self._buffers
-        self._cycle(torch.index_select(b, 0, self._nodes, out=rhs), solution)
+        self._cycle.precondition(torch.index_select(b, 0, self._nodes, out=rhs), solution)
         torch.mul(b, self._darcy, out=x).index_add_(0, self._nodes, solution)
 
 
 def _fill_mobility(cycle: Multigrid, x: torch.Tensor) -> torch.Tensor:
-    work = zeros((3, len(x)), x)
-    cycle.approximate(x, torch.sign(cycle.matrix.diagonal, out=work[0]), work[1:], 0, 0.1)
+    solve(cg, cycle, cycle.matrix.diagonal.sign(), Stop(residual=0.1**0.5), "the mobilities", x=x)
     return torch.maximum(x, cycle.matrix.inverse, out=x)
