@@ -94,3 +94,30 @@ def test_vtk_finds_a_marker_at_one_point_in_the_volume_and_the_network(tmp_path)
     np.testing.assert_allclose([centre, network.GetPoint(0)], [[1e-6, 3e-6, 9e-6]] * 2)
     assert network.GetNumberOfLines() == 1
     assert network.GetPointData().GetArray("inlet_0").GetTuple1(1) == 1
+
+
+@pytest.mark.parametrize(
+    ("shape", "conductance"),
+    [(0.048113, 0.6 / 16 / 0.048113), (0.05, 0.5623), (0.069, 0.5623), (0.071, np.pi / 8), (0.2, np.pi / 8)],
+)
+def test_shape_factors_name_pnflows_classes(tmp_path, shape, conductance):
+    """Two ducts of radius 1 and length 5, in a cube of side 10."""
+    files = {
+        "node1": "1 10 10 10\n1 5 5 5 2 -1 0 1 1 1 2",
+        "node2": f"1 1 1 {shape} 0",
+        "link1": f"2\n1 -1 1 1 {shape} 5\n2 1 0 1 {shape} 5",
+        "link2": "1 -1 1 0 0 5 1 0\n2 1 0 0 0 5 1 0",
+    }
+    for part, text in files.items():
+        (tmp_path / f"s_{part}.dat").write_text(text)
+    assert float(tp.permeability(tp.read_network(tmp_path / "s")).value) == pytest.approx(conductance / 100)
+
+
+@pytest.mark.parametrize("method", ["watershed", "skeleton"])
+def test_written_lengths_add_up_and_keep_the_permeability(tmp_path, method):
+    network = tp.extract_network(tp.GaussianModel(porosity=0.4, spacing="5um").sample((20,) * 3, seed=0), method=method)
+    again = tp.read_network(tp.write_network(network, tmp_path / "a.dat"))
+    total, parts = np.loadtxt(tmp_path / "a_link1.dat", skiprows=1)[:, 5], np.loadtxt(tmp_path / "a_link2.dat")[:, 3:6]
+    np.testing.assert_allclose(parts.sum(1), total)
+    assert tp.permeability(again).millidarcy == pytest.approx(tp.permeability(network).millidarcy)
+    assert tp.permeability(again).percolates

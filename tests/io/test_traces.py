@@ -167,3 +167,33 @@ def test_other_programs_read_the_network(tmp_path):
         stored, measured = (vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray(key)) for key in (name, name.title()))
         assert len(stored) == len(item) > 0
         assert stored == pytest.approx(measured)
+
+
+IN_RADIANS = (
+    'GEOGCS["radians",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
+    'UNIT["radian",1]]'
+)
+
+
+@pytest.mark.parametrize(
+    ("crs", "place"),
+    [
+        ("EPSG:4807", (2.3, 48.8)),  # grads from Paris
+        ("EPSG:27572", (2.3, 46.8)),  # projected from those
+        ("EPSG:4805", (14.0, 47.5)),  # degrees from Ferro
+        ("EPSG:5513", (15.0, 49.8)),  # x to the south and y to the west
+        (IN_RADIANS, (2.3, 48.8)),
+    ],
+)
+def test_other_angles_meridians_and_axes(read, crs, place):
+    degrees = np.array([place, pyproj.Geod(ellps="WGS84").fwd(*place, 30, 100)[:2]])
+    line = np.transpose(pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees.T))
+    traces = read(collection(*strings([np.radians(degrees) if crs == IN_RADIANS else line])), crs=crs)
+    assert (traces.lengths.item(), traces.directions.item()) == pytest.approx((100, 30), abs=0.1)
+
+
+@pytest.mark.parametrize(("unit", "per_degree"), [("grad", 1 / 0.9), ("rad", np.pi / 180), ("°E", 1)])
+def test_a_table_states_its_angular_unit(read, unit, per_degree):
+    ends = np.array([(2.3, 48.8), pyproj.Geod(ellps="WGS84").fwd(2.3, 48.8, 30, 100)[:2]]) * per_degree
+    traces = read(f"id,lon ({unit}),lat ({unit})\n" + "".join(f"1,{x},{y}\n" for x, y in ends))
+    assert (traces.lengths.item(), traces.directions.item()) == pytest.approx((100, 30), abs=0.01)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 UNITS = re.compile(
     r"[knuµμmc]?m[²³23]?|microns?|ft|feet|px|pixels?|voxels?|(?:[hkmg]?pa|psi|m?bar)[ag]?|atm|m?s|secs?|seconds|mins?"
-    r"|minutes|h|hrs?|hours|days|(?:[mu]?l|cc|[cm]m[³3])(?:/g)?|g/(?:cc|cm[³3])|mg/l|ppm|pv|md|darcy|deg|degrees|°"
+    r"|minutes|h|hrs?|hours|days|(?:[mu]?l|cc|[cm]m[³3])(?:/g)?|g/(?:cc|cm[³3])|mg/l|ppm|pv|md|darcy|deg|degrees|°|grad|gon|rad"
     r"|%|percent|pct|p\.u\.|frac|fraction|dec|v/v|-",
     re.I,
 )

@@ -1,7 +1,8 @@
 """The Statoil network format: ``NAME_node1.dat``, ``_node2.dat``, ``_link1.dat`` and ``_link2.dat``, in metres.
 
 x, y, z are axes 0, 1, 2, and the two reservoirs lie across x. An element of radius r and shape factor G has the area
-A = r²/4G and the Poiseuille conductance c A² G, where c is that of a triangle, a square or a circle.
+A = r²/4G and the Poiseuille conductance c A² G, where c is that of a triangle, a square or a circle. As in pnflow,
+a G above a triangle's only names the class: the element is then a true square or circle.
 """
 
 import re
@@ -18,7 +19,7 @@ from torchpore.io.text import read_text
 
 _PARTS = ("node1", "node2", "link1", "link2")
 _INLET, _OUTLET = -1, 0
-_TRIANGLE, _CIRCLE = 3**0.5 / 36, 1 / (4 * np.pi)
+_TRIANGLE, _SQUARE, _CIRCLE = 3**0.5 / 36, 1 / 16, 1 / (4 * np.pi)
 
 
 def statoil_files(path: PathLike) -> list[Path]:
@@ -80,7 +81,8 @@ def write_statoil(network: Network, path: PathLike, *, overwrite: bool = False) 
     """Write the four files, and return the first.
 
     The format has no place for a conductance, so each part of a conduit gets the length at which its duct has the
-    network's hydraulic resistance: the files keep K along axis 0, and radii, areas and volumes.
+    network's hydraulic resistance: the files keep K along axis 0, radii and volumes. A throat's total length is the
+    sum of those parts, as pnflow expects.
     """
     files = [check_writable(file, overwrite=overwrite) for file in statoil_files(path)]
     if network.ndim != 3 or network.unit != "m" or network.sample_fraction < 1:
@@ -98,14 +100,14 @@ def write_statoil(network: Network, path: PathLike, *, overwrite: bool = False) 
         raise InputError("Statoil files need a positive radius for every pore and throat")
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        pore_shape = net.get("pore_shape_factor", _pore_shapes(net))
-        throat_shape = net.get("throat_shape_factor", _shape(net["throat_radius"], net["throat_area"]))
+        pore_shape = net.get("pore_shape_factor", _classed(_pore_shapes(net)))
+        throat_shape = net.get("throat_shape_factor", _classed(_shape(net["throat_radius"], net["throat_area"])))
     radii = _along(net["pore_radius"], net["throat_radius"], net["throats"])
     conductance = _ducts(radii, _along(pore_shape, throat_shape, net["throats"]))[1]
     resistance, ends = net["hydraulic_resistance"].copy(), _along(marker, np.zeros_like(kept), net["throats"])
     resistance[:, 1] += (resistance * ends).sum(1)
     lengths = np.where(ends, 0, resistance * conductance)[:, [0, 2, 1]]
-    links = np.column_stack([net["throat_radius"], throat_shape, net["lengths"].sum(1), lengths, net["throat_volume"]])
+    links = np.column_stack([net["throat_radius"], throat_shape, lengths.sum(1), lengths, net["throat_volume"]])
 
     # Any other inlet or outlet is joined to its reservoir by a throat of negligible resistance.
     held = np.flatnonzero((inlet | outlet) & ~marker)
@@ -154,8 +156,14 @@ def _along(pores: np.ndarray, throats: np.ndarray, ends: np.ndarray) -> np.ndarr
 
 def _ducts(radius: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Area, and conductance times length."""
+    shape = _classed(shape)
     area = radius**2 / (4 * shape)
-    return area, np.select([shape <= _TRIANGLE, shape < 0.07], [0.6, 0.5623], 0.5) * area**2 * shape
+    return area, np.select([shape < _SQUARE, shape < _CIRCLE], [0.6, 0.5623], 0.5) * area**2 * shape
+
+
+def _classed(shape: np.ndarray) -> np.ndarray:
+    """The shape factor with which pnflow computes. Its margin keeps a rounded equilateral triangle a triangle."""
+    return np.select([shape <= _TRIANGLE + 1e-5, shape < 0.07], [shape, _SQUARE], _CIRCLE)
 
 
 def _shape(radius: np.ndarray, area: np.ndarray) -> np.ndarray:

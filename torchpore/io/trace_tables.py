@@ -10,6 +10,8 @@ from torchpore.io.headings import plain_name, split_unit
 from torchpore.io.numbers import is_missing
 from torchpore.io.tables import Table, opened_table
 
+DEGREES = dict.fromkeys(("deg", "°", "degrees"), 1.0) | dict.fromkeys(("grad", "grads", "gon", "gr"), 0.9)
+DEGREES |= dict.fromkeys(("rad", "radians"), 180 / np.pi) | {"arcmin": 1 / 60, "arcsec": 1 / 3600}
 _X = "x|easting|east|longitude|long|lon|lng"
 _Y = "y|northing|north|latitude|lat"
 _ENDS = {"": -1, "start": 0, "begin": 0, "from": 0, "end": 10**9, "to": 10**9}
@@ -30,11 +32,14 @@ def well_known_lines(text: str, path: Path) -> list[np.ndarray]:
 
 
 def table_lines(table: Table) -> tuple[list[np.ndarray], str]:
-    """The polylines of a table, and the unit of its coordinates: ``"deg"``, a length's symbol or ``""``."""
+    """The polylines of a table, and the unit of its coordinates: a key of `DEGREES`, a length's symbol or ``""``."""
     east, north = _columns(table, _X), _columns(table, _Y)
     if east and east.keys() == north.keys():
         columns = [column for key in sorted(east) for column in (east[key], north[key])]
-        unit = "deg" if re.search("lon|lng", table.names[columns[0]], re.I) else _unit(table, columns)
+        if re.search("lon|lng", table.names[columns[0]], re.I):
+            unit = unit if (unit := table.units[columns[0]].lower()) in DEGREES else "deg"
+        else:
+            unit = _unit(table, columns)
         if len(east) == 1:
             return _by_vertex(table, columns, table.find(*_IDS, *_OTHER_IDS)), unit
         if any(not name for name in table.names[max(columns) :]):  # only the first vertices have headings
@@ -66,7 +71,7 @@ def _points(table: Table, path: Path) -> tuple[np.ndarray, str]:
         columns = [east, north, *([] if (up := table.find("z", "elevation", "depth")) is None else [up])]
     if len(columns) not in (2, 3) or (any(table.names) and east is None):
         raise InputError(f"{path} is not a list of points: give two or three columns, or name them x, y and z")
-    if re.search("lon|lng", table.names[columns[0]], re.I):
+    if re.search("lon|lng", table.names[columns[0]], re.I) or _unit(table, columns[:2]) in DEGREES:
         raise InputError(f"{path} holds longitudes and latitudes: project the points to metres first")
     return np.stack([table.numbers(column) for column in columns], 1), _unit(table, columns)
 

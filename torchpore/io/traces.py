@@ -19,7 +19,7 @@ from torchpore.io.atomic import PathLike
 from torchpore.io.map_coordinates import LONGITUDE_LATITUDE, to_metres
 from torchpore.io.tables import opened_table
 from torchpore.io.text import existing_file, read_text
-from torchpore.io.trace_tables import table_lines, well_known_lines
+from torchpore.io.trace_tables import DEGREES, table_lines, well_known_lines
 from torchpore.io.workbooks import is_workbook
 
 _OTHER_FORMATS = (".shp", ".gpkg", ".kml", ".kmz", ".dxf", ".svg", ".gml")
@@ -48,7 +48,7 @@ def read_traces(
         Without it, a reference system or a unit in the headings, results are in map units.
     crs : str, optional
         The reference system, such as ``"EPSG:4326"``, in place of the file's; ``"local"`` for none.
-        Degrees, feet and Web Mercator are converted to metres on the ground.
+        Degrees, grads, feet and Web Mercator are converted to metres on the ground.
     window : (w, 2) array, optional
         The mapped region in the file's coordinates, as for `Traces`.
     join : bool
@@ -83,8 +83,8 @@ def read_traces(
     lines = _with_length(lines, file)
     points, offsets = np.concatenate(lines), np.cumsum([0, *map(len, lines)])
     corners = np.empty((0, 2)) if window is None else Traces([], window=window).window.numpy()
-    if crs is None and named is None and unit in ("deg", "°", "degrees"):
-        named = LONGITUDE_LATITUDE
+    if crs is None and named is None and unit in DEGREES:
+        named, points, corners = LONGITUDE_LATITUDE, points * DEGREES[unit], corners * DEGREES[unit]
     elif crs is None and named is None and geojson and not unit and spacing is None:
         named = _implied_crs(points, file)
     system = None if crs == "local" else crs or named
