@@ -117,9 +117,18 @@ def test_pictures_show_the_classes():
         (ROOK, np.where(CHECKERS, math.nan, 1), "NaN"),
         (ROOK, np.arange(15), "from 0 to 14"),
         (ROOK, None, "their values"),
-        ([[0, 1]], [1, 2], "4 or more"),
+        ([[0, 1]], [1, 2], "3 or more"),
     ],
 )
 def test_refusals(pairs, values, message):
     with pytest.raises(tp.InputError, match=message):
         tp.moran(pairs, values)
+
+
+def test_three_sites():
+    triangle = tp.moran([[0, 1], [1, 2], [0, 2]], [1.0, 2.0, 3.0], seed=0)
+    assert (float(triangle.value), triangle.p_randomised, triangle.p_permutation) == pytest.approx((-0.5, 1, 1))
+    # On a path, I is -1/2 of the middle's squared score: 0 in two orders of six, and -3/4 in four.
+    path = tp.moran([[0, 1], [1, 2]], [1.0, 2.0, 3.0], permutations=0)
+    assert (float(path.value), path.z_randomised) == pytest.approx((0, 2**0.5))
+    assert tp.local_moran([[0, 1], [1, 2]], [1.0, 2.0, 4.0], seed=0).z.isfinite().all()

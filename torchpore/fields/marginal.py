@@ -10,7 +10,7 @@ import torch
 from scipy.special import ndtr
 
 from torchpore.core.arguments import as_tensor
-from torchpore.core.arrays import has_values
+from torchpore.core.arrays import has_values, to_numpy
 from torchpore.core.errors import InputError
 from torchpore.fields.interpolation import interpolate
 
@@ -66,12 +66,12 @@ class Marginal:
         if not -math.inf < bounds[0] < bounds[1] < math.inf:
             raise InputError(f"bounds must be two finite numbers in increasing order, not {bounds!r}")
         edges = np.linspace(*bounds, 2**16 + 1)
-        return cls.from_histogram(np.broadcast_to(density((edges[1:] + edges[:-1]) / 2), 2**16), edges)
+        return cls.from_histogram(np.broadcast_to(to_numpy(density((edges[1:] + edges[:-1]) / 2)), 2**16), edges)
 
     @classmethod
     def from_histogram(cls, counts: Any, edges: Any) -> "Marginal":
         """From the counts in bins and their edges, as ``numpy.histogram`` gives them; values are even within a bin."""
-        counts, edges = np.asarray(counts, dtype=float), np.asarray(edges, dtype=float)
+        counts, edges = to_numpy(counts).astype(float), to_numpy(edges).astype(float)
         if counts.ndim != 1 or edges.shape != (len(counts) + 1,) or not (np.diff(edges) > 0).all():
             raise InputError("a histogram needs n counts and n + 1 increasing edges")
         if not ((counts >= 0).all() and 0 < counts.sum() < math.inf):

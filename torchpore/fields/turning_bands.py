@@ -11,6 +11,7 @@ from scipy.fft import next_fast_len
 
 from torchpore.core.arguments import as_tensor, check_count, check_shape
 from torchpore.core.arrays import has_values
+from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, torch_generator
@@ -43,7 +44,7 @@ class TurningBands:
         Detail is resolved down to a sixteenth of it.
     seed : int or torch.Generator, optional
     lines : int
-        They are spread evenly over the sphere and turned at random. Too few leave streaks.
+        They are spread evenly over the sphere and turned at random. Too few leave streaks; the limit is 100,000.
     dtype, device : optional
 
     References
@@ -72,15 +73,15 @@ class TurningBands:
         device: torch.device | str | None = None,
     ) -> None:
         model, self.shape, self.steps = prepare(covariance, shape, spacing, dtype)
-        lines, generator = check_count(lines, "lines"), torch_generator(seed)
+        lines, generator = check_bounded(lines, "lines"), torch_generator(seed)
         device = field_device(model, device)
-        directions, rates, weights = _lines(model, self.steps, _directions(lines, generator))
         span = _BANDS * math.hypot(*self.shape) + 8
+        require_memory(12 * lines * span, f"turning bands on {lines} lines", "use fewer lines", device=device)
+        directions, rates, weights = _lines(model, self.steps, _directions(lines, generator))
         reach = _BANDS * max(
             lag / step for lag, step in zip(model.reach(len(shape), TOLERANCE), self.steps, strict=True)
         )
         half = next_fast_len(math.ceil(max((span + min(reach, span)) / 2, min(reach, 16 * span))), real=True)
-        require_memory(12 * lines * span, f"turning bands on {lines} lines", "use fewer lines", device=device)
         values, misfit = [], 0.0
         for rate, weight in zip(rates.split(_GROUP), weights.split(_GROUP), strict=True):
             power = _line_spectra(model, rate.narrow(0, 0, 1) if _is_round(model, self.steps) else rate, half)

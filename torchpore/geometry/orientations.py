@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import exprel
 
 from torchpore.core.errors import InputError
+from torchpore.core.limits import require_memory
 from torchpore.core.record import Record
 from torchpore.core.seeds import Seed, numpy_generator
 
@@ -21,6 +22,7 @@ class Orientations(Record):
 
     def sample(self, count: int, *, seed: Seed = None) -> torch.Tensor:
         """(count, 3) poles."""
+        require_memory(200 * count, f"drawing {count:,} poles", "ask for fewer")
         rng = numpy_generator(seed)
         poles = self._poles(rng.random(count), rng)
         return torch.from_numpy(np.where(poles[:, 2:] < 0, -poles, poles))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from torchpore.core.arrays import has_values
+from torchpore.core.arrays import has_values, to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium
@@ -61,7 +61,7 @@ def moment(medium: MediumLike, offsets: Sequence[Sequence[int]]) -> torch.Tensor
     >>> float(tp.moment(np.indices((8, 8)).sum(0) % 2, [(0, 1), (1, 0), (1, 1)]))
     1.0
     """
-    medium, lags = as_medium(medium), np.asarray(offsets)
+    medium, lags = as_medium(medium), to_numpy(offsets)
     if lags.ndim != 2 or lags.shape[1] != medium.ndim or lags.dtype.kind not in "iu":
         raise InputError(f"offsets must be a list of lag vectors of {medium.ndim} whole voxels each, not {offsets!r}")
     points = [[0] * medium.ndim, *lags.tolist()]

@@ -1,5 +1,6 @@
 """Moran's I on a pore network: do large pores lie next to large pores?"""
 
+import itertools
 import math
 import warnings
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import torch
 from scipy import sparse
 
 from torchpore.core.arguments import as_tensor, check_choice
+from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.limits import require_memory
 from torchpore.core.network import Network
@@ -152,7 +154,11 @@ def moran(
     expected, kurtosis = -1 / (n - 1), graph.kurtosis
     normal = (n**2 * s1 - n * s2 + 3 * total**2) / (n**2 - 1)
     shuffled = n * ((n**2 - 3 * n + 3) * s1 - n * s2 + 3 * total**2)
-    shuffled = (shuffled - kurtosis * ((n**2 - n) * s1 - 2 * n * s2 + 6 * total**2)) / ((n - 1) * (n - 2) * (n - 3))
+    if n > 3:
+        shuffled = (shuffled - kurtosis * ((n**2 - n) * s1 - 2 * n * s2 + 6 * total**2)) / ((n - 1) * (n - 2) * (n - 3))
+    else:  # the formula is 0/0, and there are only six orders
+        orders = map(list, itertools.permutations(range(n)))
+        shuffled = sum(float(graph.overall(graph.scores.detach()[order]) * total) ** 2 for order in orders) / 6
     variances = torch.tensor([normal, shuffled], dtype=torch.float64) / total**2 - expected**2
     z, p = _normal_test(value.detach().cpu() - expected, variances)
     p_permutation = None
@@ -246,12 +252,13 @@ def _graph(network: Any, values: Any, pores: Any, weights: str, permutations: in
     check_choice(weights, ("binary", "row"), name="weights")
     if not isinstance(permutations, int | np.integer) or permutations < 0:
         raise InputError(f"permutations must be a whole number, 0 or more, not {permutations!r}")
+    check_bounded(permutations or 1, "permutations")
     pairs, values, counted = _select(network, values, pores)
     values, n = values[counted], int(counted.sum())
     pairs = (counted.cumsum(0) - 1)[pairs[counted[pairs].all(1) & (pairs[:, 0] != pairs[:, 1])]]
     keys = (pairs.amin(1) * n + pairs.amax(1)).unique()  # two throats between two pores make them neighbours once
-    if n < 4 or len(keys) == 0:
-        raise InputError(f"Moran's I needs 4 or more pores and some neighbours, not {n} pores in {len(keys)} pairs")
+    if n < 3 or len(keys) == 0:
+        raise InputError(f"Moran's I needs 3 or more pores and some neighbours, not {n} pores in {len(keys)} pairs")
     if not values.isfinite().all():
         raise InputError("values holds NaN or infinity: leave those pores out with pores=")
     if values.max() - values.min() <= 1e-12 * values.abs().max():
