@@ -11,6 +11,7 @@ from torchpore.core.arguments import as_tensor, check_choice
 from torchpore.core.arrays import has_values
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
+from torchpore.core.sample import uneven
 from torchpore.core.units import format_length
 
 
@@ -48,6 +49,9 @@ class Network(Record):
         For each voxel of the source, 1 + the index of its pore, or 0.
     sample_fraction : float
         The part of the box that holds sample, below 1 for a masked plug.
+    sample_lengths : sequence of d floats or None, optional
+        From the sample's inlet to its outlet along each axis, where that is not ``size``. None for an axis along
+        which it has no one cross-section, as across a round plug.
     unit : {"m", "voxel"}
         The unit of every length.
 
@@ -77,6 +81,7 @@ class Network(Record):
     regions: torch.Tensor | None
     sample_fraction: float
     unit: str
+    sample_lengths: tuple[float | None, ...] | None
 
     def __init__(
         self,
@@ -99,12 +104,15 @@ class Network(Record):
         regions: Any = None,
         sample_fraction: float = 1.0,
         unit: str = "m",
+        sample_lengths: Sequence[float | None] | None = None,
     ) -> None:
         size = tuple(float(side) for side in size)
         if len(size) not in (2, 3) or not all(0 < side < math.inf for side in size):
             raise InputError(f"size must be the 2 or 3 positive sides of the box, not {size}")
         if not 0 < sample_fraction <= 1:
             raise InputError(f"sample_fraction must lie in (0, 1], not {sample_fraction}")
+        if sample_lengths is not None and len(sample_lengths) != len(size):
+            raise InputError(f"sample_lengths must have one entry for each of {len(size)} axes, not {sample_lengths}")
         positions, throats = _graph(positions, throats, len(size))
         n, m, solid = len(positions), len(throats), len(size) == 3
 
@@ -144,6 +152,7 @@ class Network(Record):
             regions=None if regions is None else as_tensor(regions),
             sample_fraction=float(sample_fraction),
             unit=check_choice(unit, ("m", "voxel"), name="unit"),
+            sample_lengths=None if sample_lengths is None else tuple(sample_lengths),
         )
 
     @property
@@ -186,6 +195,12 @@ class Network(Record):
         """The volume of pores and throats over that of the sample."""
         volume = self.pore_volume.detach().sum() + self.throat_volume.detach().sum()
         return float(volume) / (math.prod(self.size) * self.sample_fraction)
+
+    def length(self, axis: int) -> float:
+        """The distance from inlets to outlets. An axis across a round plug is refused, as the voxel solvers do."""
+        if (length := (self.sample_lengths or self.size)[axis]) is None:
+            raise uneven(axis)
+        return length
 
     def with_throat_radius(self, radius: Any) -> "Network":
         """The network with each throat scaled, at its own shape and length, to a new radius. Gradients pass through."""

@@ -47,16 +47,22 @@ def full_width(medium: Medium, axis: int) -> slice:
 
 def trimmed(medium: Medium, axes: list[int] | None = None) -> tuple[Medium, Box]:
     """The medium without the slices that hold no sample, along some axes or all; and where that lies in the grid."""
-    cut = [medium.masked and (axes is None or axis in axes) for axis in range(medium.ndim)]
-    box = tuple(_span(_areas(medium, a) > 0) if cut[a] else slice(0, size) for a, size in enumerate(medium.shape))
-    shape = tuple(part.stop - part.start for part in box)
-    if shape == medium.shape:
+    parts = [slice(0, size) for size in medium.shape]
+    for axis in (range(medium.ndim) if axes is None else axes) if medium.masked else []:
+        if (span := _span(_areas(medium, axis) > 0)).stop - span.start > 1:  # one slice would be taken for a section
+            parts[axis] = span
+    if medium.pore[box := tuple(parts)].shape == medium.shape:
         return medium, box
-    if 1 in shape:
-        raise InputError(f"this masked sample is one voxel thick along axis {shape.index(1)}: take that section of it")
     micro = None if medium.micro is None else medium.micro[box]
     pore, valid = medium.pore[box], medium.valid[box]
     return Medium(pore, medium.spacing, valid, False, medium.normal, micro, medium.segmentation), box
+
+
+def in_grid(values: np.ndarray, box: Box, shape: tuple[int, ...]) -> np.ndarray:
+    """A field of a `trimmed` medium on the grid that it was cut from, with zeros around it."""
+    if values.shape == shape:
+        return values
+    return np.pad(values, [(part.start, size - part.stop) for part, size in zip(box, shape, strict=True)])
 
 
 def _areas(medium: Medium, axis: int) -> np.ndarray:

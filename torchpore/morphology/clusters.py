@@ -1,11 +1,14 @@
 """Face-connected clusters: labels, the clusters that cross a sample, and what follows from them."""
 
+import dataclasses
+
 import numpy as np
 import torch
 from scipy import ndimage
 
 from torchpore.core.arguments import check_axis
 from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore, sample_voxels
+from torchpore.core.sample import even_axes, full_width, sample_box
 from torchpore.morphology.runs import Runs, find_runs
 
 
@@ -42,7 +45,8 @@ def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Ten
         A soft medium is cut at one half. In a periodic medium a cluster counts if it winds around the cell, which
         gives the open porosity of the infinite rock; otherwise it must touch both end faces.
     axis : int, optional
-        The direction to cross; by default any.
+        The direction to cross; by default any. A masked sample is crossed between its own ends, so a round plug only
+        along its own axis. One with no flat ends at all is crossed where it has nearly its full width.
 
     Returns
     -------
@@ -55,9 +59,10 @@ def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Ten
     0.25
     """
     medium = as_medium(medium)
-    runs = find_runs(hard_pore(medium))
     axis = None if axis is None else check_axis(axis, medium.ndim)
-    voxels = runs.sizes()[_crossing(runs, axis, medium.periodic)].sum()
+    runs = find_runs(hard_pore(medium))
+    crossing = _crossing_sample(runs, medium, axis) if medium.masked else _crossing(runs, axis, medium.periodic)
+    voxels = runs.sizes()[crossing].sum()
     sample = sample_voxels(medium)
     return torch.tensor(float(voxels / sample), dtype=medium.pore.dtype if medium.soft else None, device=medium.device)
 
@@ -96,8 +101,21 @@ def remove_floating_solid(medium: MediumLike) -> Medium:
         held[runs.paint(np.arange(runs.clusters + 1, dtype=np.int32))[ndimage.binary_dilation(~valid)]] = True
     held |= merged == np.bincount(merged, runs.sizes()).argmax()
     floating = torch.from_numpy(runs.paint(~np.isin(merged, merged[held]))).to(medium.device)
-    pore = medium.pore.masked_fill(floating, 1)
-    return Medium(pore, medium.spacing, medium.valid if medium.masked else None, medium.periodic, medium.normal)
+    return dataclasses.replace(
+        medium, pore=medium.pore.masked_fill(floating, 1), valid=valid if medium.masked else None
+    )
+
+
+def _crossing_sample(runs: Runs, medium: Medium, axis: int | None) -> np.ndarray:
+    """For each label, whether its cluster joins the two ends of a masked sample."""
+    if axis is not None:
+        sample_box(medium, axis)
+    labels, crosses = runs.paint(np.arange(runs.clusters + 1, dtype=np.int32)), np.zeros(runs.clusters + 1, bool)
+    for along in (even_axes(medium) or range(medium.ndim)) if axis is None else [axis]:
+        ends = full_width(medium, along)
+        crosses[np.intersect1d(labels.take(ends.start, along), labels.take(ends.stop - 1, along))] = True
+    crosses[0] = False
+    return crosses
 
 
 def _crossing(runs: Runs, axis: int | None, periodic: bool) -> np.ndarray:

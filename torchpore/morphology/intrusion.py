@@ -9,9 +9,12 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import check_axis, check_choice
+from torchpore.core.arrays import to_numpy
+from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
+from torchpore.core.sample import full_width, sample_box
 from torchpore.core.units import Length, format_length, parse_length
 from torchpore.morphology.access import accessible_balls
 from torchpore.morphology.balls import cover, inscribed_balls, pore_for_balls, relative_steps, to_radii
@@ -120,6 +123,7 @@ def intrusion(
         The critical radius is that of the largest ball that crosses along this axis.
     faces : {"low", "high", "both", "all"}, or pairs such as ``[(0, "low"), (2, "high")]``
         Where mercury stands: at one or both ends of ``axis``, or all round the sample, a masked plug's mantle included.
+        A round plug has ends only along its own axis.
     radii : int or sequence of lengths, optional
         The radii to report, or how many, evenly spaced in their logarithm. By default, all at which something fills.
     tension, contact_angle : float
@@ -142,6 +146,8 @@ def intrusion(
     axis = check_axis(axis, medium.ndim)
     washburn(tension, contact_angle)
     exposed, wanted = _exposed(faces, axis, medium.ndim), _wanted(radii, medium)
+    for normal in set() if faces == "all" else {axis, *(normal for normal, _ in exposed)}:
+        sample_box(medium, normal)
     pore = pore_for_balls(medium, "intrusion")
     inlets = [_face(medium, *face, through_mask=faces == "all") for face in exposed]
     area = sum(len(cells) / medium.steps[normal] for cells, (normal, _) in zip(inlets, exposed, strict=True))
@@ -188,13 +194,14 @@ def _exposed(faces: Faces, axis: int, ndim: int) -> list[tuple[int, str]]:
 
 
 def _face(medium: Medium, axis: int, end: str, *, through_mask: bool = False) -> np.ndarray:
-    """Flat indices of the sample's outermost layer at a face, or of all its voxels that are seen from that face."""
+    """Flat indices of the sample's layer at one end, or of all its voxels that are seen from that face."""
     size, valid = medium.shape[axis], medium.valid.cpu().numpy() if medium.masked else None
     layer = np.zeros(medium.shape[:axis] + medium.shape[axis + 1 :], np.int64)
     if valid is not None:
         layer = (valid if end == "low" else np.flip(valid, axis)).argmax(axis)
         if not through_mask:
-            layer[...] = layer[valid.any(axis)].min()
+            ends = full_width(medium, axis)
+            layer[...] = ends.start if end == "low" else size - ends.stop
     index = list(np.indices(layer.shape))
     index.insert(axis, layer if end == "low" else size - 1 - layer)
     flat = np.ravel_multi_index(index, medium.shape)
@@ -204,8 +211,11 @@ def _face(medium: Medium, axis: int, end: str, *, through_mask: bool = False) ->
 def _wanted(
     radii: int | Sequence[Length] | np.ndarray | torch.Tensor | None, medium: Medium
 ) -> int | np.ndarray | None:
-    if radii is None or (isinstance(radii, int | np.integer) and radii >= 2):
-        return radii
+    if radii is None:
+        return None
+    if isinstance(radii, int | np.integer) and radii >= 2:
+        return check_bounded(radii, "radii")
+    radii = to_numpy(radii) if isinstance(radii, torch.Tensor) else radii
     if np.ndim(radii) != 1 or len(radii) == 0:  # type: ignore[arg-type]
         raise InputError(f"radii must be a count of 2 or more, or a list of lengths, not {radii!r}")
     listed = list(radii)  # type: ignore[arg-type]

@@ -10,6 +10,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore
 from torchpore.core.record import Record
+from torchpore.core.sample import even_axes, in_grid, trimmed
 from torchpore.morphology.balls import inscribed_balls, medial_centres, relative_steps
 from torchpore.morphology.thinning import thin
 
@@ -50,7 +51,8 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
     """The centre lines of a 2-D or 3-D pore space.
 
     Components, loops and cavities of the face-connected pore space are kept, and so is its Euler number. The skeleton
-    reaches every opening in the box's faces; that of a periodic medium runs on through them.
+    reaches every opening in the box's faces, or in a masked sample's ends; that of a periodic medium runs on
+    through them.
 
     Parameters
     ----------
@@ -76,6 +78,7 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
     medium = as_medium(medium)
     if check_choice(method, ("thinning", "medial-axis"), name="method") == "medial-axis" and not dead_ends:
         raise InputError("the medial axis has no backbone of its own: use method='thinning' with dead_ends=False")
+    shape, (medium, box) = medium.shape, trimmed(medium, even_axes(medium))
     pore = hard_pore(medium)
     require_thinning_memory(pore)
     steps, squared = relative_steps(medium), inscribed_balls(medium, pore)
@@ -86,7 +89,13 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
         kept |= medial
     mask = thin(pore, distance, kept, dead_ends=dead_ends and medial is None, periodic=medium.periodic)
     points = np.argwhere(mask)
-    arrays = (mask, points, distance[mask] * min(medium.steps), _degree(medium, mask, points))
+    corner = [part.start for part in box]
+    arrays = (
+        in_grid(mask, box, shape),
+        points + corner,
+        distance[mask] * min(medium.steps),
+        _degree(medium, mask, points),
+    )
     voxels, indices, radius, degree = (torch.from_numpy(array).to(medium.device) for array in arrays)
     return Skeleton(voxels, indices, radius, degree, medium.steps, medium.unit)
 

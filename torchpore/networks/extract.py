@@ -1,11 +1,15 @@
 """From a pore space to a network."""
 
+import dataclasses
 import inspect
 from typing import Any
 
+import torch
+
 from torchpore.core.arguments import check_choice
-from torchpore.core.medium import MediumLike
+from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.network import Network
+from torchpore.core.sample import Box, even_axes, in_grid, trimmed
 from torchpore.networks.watershed import watershed_network
 
 
@@ -16,7 +20,8 @@ def extract_network(medium: MediumLike, *, method: str = "watershed", **options:
     ----------
     medium : Medium or array
         A volume with cubic voxels; ``"watershed"`` also takes a 2-D micromodel. A soft medium is cut at one half,
-        and what lies outside a mask is solid. The network ends at the faces of the box, even if it is periodic.
+        and what lies outside a mask is solid. The network ends at the faces of the box, even if it is periodic,
+        or at a masked sample's own ends.
     method : {"watershed", "skeleton"}
         ``"watershed"`` makes a pore of each basin of the distance map, and integrates conductances over the real
         cross-sections. ``"skeleton"`` thins the pore space to nodes and links, with hydraulic radii.
@@ -43,4 +48,22 @@ def extract_network(medium: MediumLike, *, method: str = "watershed", **options:
         extract = skeleton_network
     for option in options:
         check_choice(option, list(inspect.signature(extract).parameters)[1:], name=f"{method} option")
-    return extract(medium, **options)
+    medium = as_medium(medium)
+    if not medium.masked:
+        return extract(medium, **options)
+    sample, box = trimmed(medium, axes := even_axes(medium))
+    return _placed(extract(sample, **options), medium, box, axes)
+
+
+def _placed(network: Network, medium: Medium, box: Box, axes: list[int]) -> Network:
+    """The network of a trimmed medium in the whole grid, where only ``axes`` can be solved along."""
+    assert network.regions is not None
+    corner = [part.start * step for part, step in zip(box, medium.steps, strict=True)]
+    return dataclasses.replace(
+        network,
+        positions=network.positions + network.positions.new_tensor(corner),
+        size=tuple(side * step for side, step in zip(medium.shape, medium.steps, strict=True)),
+        regions=torch.from_numpy(in_grid(network.regions.cpu().numpy(), box, medium.shape)).to(medium.device),
+        sample_fraction=sample_voxels(medium) / medium.pore.numel(),
+        sample_lengths=tuple(side if axis in axes else None for axis, side in enumerate(network.size)),
+    )

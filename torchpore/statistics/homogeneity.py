@@ -10,6 +10,7 @@ from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.medium import MediumLike, as_medium
 from torchpore.core.record import Record
+from torchpore.core.sample import trimmed
 from torchpore.core.units import Length, format_length
 from torchpore.statistics.correlation import autocorrelation, correlation_length
 from torchpore.statistics.porosity import porosity
@@ -111,6 +112,7 @@ def porosity_profile(medium: MediumLike, *, axis: int = 0) -> PorosityProfile:
     """
     medium = as_medium(medium)
     axis = check_axis(axis, medium.ndim)
+    medium = trimmed(medium, [other for other in range(medium.ndim) if other != axis])[0]
 
     def sums(values: torch.Tensor) -> torch.Tensor:
         totals = torch.empty(values.shape[axis], 2, dtype=torch.float64, device=values.device)
@@ -163,7 +165,7 @@ def representative_volume(medium: MediumLike, *, tolerance: float = 0.05) -> Rep
     >>> round(tp.representative_volume(np.random.default_rng(0).random((400, 400)) < 0.5, tolerance=0.1).size)
     10
     """
-    medium, tolerance = as_medium(medium), check_porosity(tolerance, name="tolerance")
+    medium, tolerance = trimmed(as_medium(medium))[0], check_porosity(tolerance, name="tolerance")
     mean = float(porosity(medium).detach())
     if mean == 0:
         raise InputError("the medium is all solid: check which value is taken as pore")

@@ -58,7 +58,7 @@ def mass_dimension(
     >>> round(tp.mass_dimension(cloud, centre=cloud.centre).value, 1)
     1.8
     """
-    data = as_pattern(data)
+    data = as_pattern(data, trim=centre is None)
     radii, masses, usable = ball_masses(data, centre, sizes)
     return fit_line(
         "mass dimension", "mass within the radius", radii, masses.mean(1), data.unit, fit_range, usable=usable

@@ -7,9 +7,11 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import as_tensor
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, hard_pore
 from torchpore.core.record import Record
+from torchpore.core.sample import trimmed
 from torchpore.core.units import Length, format_length, parse_length
 from torchpore.geometry.fractures import FractureNetwork
 from torchpore.geometry.points import PointCloud
@@ -57,8 +59,11 @@ class FractalMeasure(Record):
         }
 
 
-def as_pattern(data: PatternLike) -> Pattern:
-    """A medium, points or traces. An (n, 2) or (n, 3) array that is not all 0 and 1 is a list of points."""
+def as_pattern(data: PatternLike, *, trim: bool = True) -> Pattern:
+    """A medium, points or traces. An (n, 2) or (n, 3) array that is not all 0 and 1 is a list of points.
+
+    With ``trim``, a masked medium is cut to the box of its sample, which then sets the scales and their tiling.
+    """
     if isinstance(data, FractureNetwork):
         centres = data.centres
         data = PointCloud(centres[((centres >= data.box[0]) & (centres <= data.box[1])).all(1)], data.box, data.unit)
@@ -70,7 +75,7 @@ def as_pattern(data: PatternLike) -> Pattern:
             data = Medium(array)
     if not (data.pore.any() if isinstance(data, Medium) else extent(data).any() and len(data)):
         raise InputError("there is nothing to measure: no pore, no traces, or all points at one place")
-    return data
+    return trimmed(data)[0] if trim and isinstance(data, Medium) else data
 
 
 def corners(data: Pattern) -> np.ndarray:
@@ -94,6 +99,7 @@ def pore_mass(medium: Medium) -> np.ndarray:
 
 def parse_sizes(sizes: Any, smallest: float, largest: float, unit: str) -> np.ndarray:
     """The user's scales, sorted and within the limits that the data set."""
+    sizes = to_numpy(sizes) if isinstance(sizes, torch.Tensor) else sizes
     if np.ndim(sizes) != 1 or len(sizes) < 3:
         raise InputError(f"sizes must list at least three scales, not {sizes!r}")
     values = np.unique([_scale(size, unit) for size in sizes])

@@ -176,6 +176,7 @@ def effective_medium(network: Network, axis: int = 0) -> float:
     if not isinstance(network, Network):
         raise InputError("effective_medium needs a Network: call tp.extract_network on the medium first")
     axis, network = check_axis(axis, network.ndim), network.to("cpu")
+    network.length(axis)  # refuses an axis across a round plug
     boundary, coordination = network.boundary, network.coordination
     conductance = network.hydraulic_conductance.detach()[~boundary[network.throats].any(1)].numpy()
     if len(conductance) == 0:
