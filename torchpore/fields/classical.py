@@ -54,6 +54,11 @@ def classical_reconstruction(
         As in `threshold`.
     device : optional
 
+    Returns
+    -------
+    Medium
+        Periodic, and soft if ``softness`` is above 0.
+
     Examples
     --------
     >>> import torchpore as tp

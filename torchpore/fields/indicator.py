@@ -25,6 +25,11 @@ def indicator_correlation(values: Any, *, porosity: float) -> torch.Tensor:
         R_Y, between −1 and 1. Gradients pass through it.
     porosity : float
 
+    Returns
+    -------
+    tensor
+        R_Z, shaped like ``values``.
+
     Examples
     --------
     >>> import torchpore as tp
@@ -45,6 +50,11 @@ def gaussian_correlation(values: Any, *, porosity: float) -> torch.Tensor:
     values : array or tensor
         R_Z. No two-phase medium goes below −min(φ, 1 − φ)/max(φ, 1 − φ). Gradients pass through it.
     porosity : float
+
+    Returns
+    -------
+    tensor
+        R_Y, shaped like ``values``.
 
     Examples
     --------

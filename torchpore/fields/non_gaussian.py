@@ -38,6 +38,11 @@ def random_field(
         As in `gaussian_field`, whose generators make the Gaussian field behind it.
     marginal : Marginal, SciPy distribution, or array of measured values
 
+    Returns
+    -------
+    tensor
+        The field on a grid of that ``shape``.
+
     Raises
     ------
     InputError

@@ -32,6 +32,11 @@ def threshold(
     periodic : bool
         Both are recorded in the medium.
 
+    Returns
+    -------
+    Medium
+        Hard, or soft if ``softness`` is above 0.
+
     Examples
     --------
     >>> import torch, torchpore as tp

@@ -53,6 +53,11 @@ def fracture_network(
         Of each polygon.
     seed : int or torch.Generator, optional
 
+    Returns
+    -------
+    FractureNetwork
+        The polygons and their box.
+
     References
     ----------
     Paredes, Chacón and Elorza (1996), Análisis y simulación fractal de medios graníticos, Geogaceta 20, 1405–1408.

@@ -73,6 +73,11 @@ def pack_spheres(
         The box's side along axes 1 and 2. By default the packing is about a cube.
     seed : int or torch.Generator, optional
 
+    Returns
+    -------
+    Packing
+        The centres, the diameters and the box.
+
     References
     ----------
     O'Hern, Silbert, Liu and Nagel, "Jamming at zero temperature and zero applied stress: the epitome of disorder".

@@ -86,6 +86,11 @@ def point_process(
     rings : int
     seed : int or torch.Generator, optional
 
+    Returns
+    -------
+    PointCloud
+        The points and their box.
+
     References
     ----------
     Paredes, Chacón and Elorza (1996), Análisis y simulación fractal de medios graníticos, Geogaceta 20, 1405–1408.

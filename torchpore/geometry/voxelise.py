@@ -31,6 +31,11 @@ def voxelise(geometry: Any, shape: Sequence[int] | None = None, *, spacing: Spac
     **options
         For fractures and traces, ``aperture``: one length, one for each, or by default the thinnest that stays open.
 
+    Returns
+    -------
+    Medium
+        The pore space between the spheres, or inside the fractures.
+
     Examples
     --------
     >>> import torchpore as tp

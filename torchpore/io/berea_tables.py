@@ -52,6 +52,11 @@ def berea_correlation(name: str | int = "320220") -> Correlation:
         The section's code. The first is of a nominal 200 mD rock and the others of a 500 mD one.
         The images had pixels of 2.6 µm, and the table has every fifth lag.
 
+    Returns
+    -------
+    Correlation
+        With lags in metres.
+
     Examples
     --------
     >>> import torchpore as tp

@@ -39,6 +39,11 @@ def read_breakthrough(
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0, if several hold a table.
 
+    Returns
+    -------
+    Breakthrough
+        In seconds or pore volumes, in order of time.
+
     Examples
     --------
     >>> import pathlib, tempfile, torchpore as tp

@@ -61,6 +61,11 @@ def read_capillary_curve(
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0, if several hold a table.
 
+    Returns
+    -------
+    CapillaryCurve
+        Rising pressures in Pa, the invading fluid's saturation, and the tension and angle that were used.
+
     Examples
     --------
     >>> import pathlib, tempfile, torchpore as tp

@@ -48,6 +48,11 @@ def read_correlation(
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0, if several hold a table.
 
+    Returns
+    -------
+    Correlation
+        R_Z from lag 0 up, with lags in metres or voxels.
+
     Examples
     --------
     >>> import pathlib, tempfile, torchpore as tp

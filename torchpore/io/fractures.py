@@ -27,6 +27,11 @@ def write_fractures(fractures: FractureNetwork | Traces, path: PathLike, *, over
         and dip direction, and traces their length and direction.
     overwrite : bool
 
+    Returns
+    -------
+    Path
+        The file.
+
     Examples
     --------
     >>> import pathlib, tempfile

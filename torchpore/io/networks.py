@@ -59,6 +59,11 @@ def write_network(
         More values for a ``.vtp`` file, such as ``{"pressure": k.pressure}``.
     overwrite : bool
 
+    Returns
+    -------
+    Path
+        The file; of the Statoil files, ``NAME_node1.dat``.
+
     Examples
     --------
     >>> import torchpore as tp

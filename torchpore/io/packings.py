@@ -44,6 +44,11 @@ def read_packing(
         Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0, if several hold a table.
+
+    Returns
+    -------
+    Packing
+        In metres if a unit is known, and otherwise in voxel units.
     """
     file = existing_file(path)
     binary = file.suffix.lower() == ".xyzd"
@@ -74,7 +79,13 @@ def read_packing(
 
 
 def write_packing(packing: Packing, path: PathLike, *, overwrite: bool = False) -> Path:
-    """Write spheres as ``.csv``, or as ``.xyzd`` with the box in an ``.nfo`` beside it. x, y, z are axes 0, 1, 2."""
+    """Write spheres as ``.csv``, or as ``.xyzd`` with the box in an ``.nfo`` beside it. x, y, z are axes 0, 1, 2.
+
+    Returns
+    -------
+    Path
+        The file of spheres.
+    """
     file = check_writable(path, overwrite=overwrite)
     spheres = torch.cat([packing.centres, packing.diameters[:, None]], 1).detach().cpu().numpy()
     notes = [f"Dimensions: {' '.join(map(repr, packing.box))}", f"Periodic: {'yes' if packing.periodic else 'no'}"]

@@ -58,6 +58,11 @@ def read_traces(
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0, if several hold a table.
 
+    Returns
+    -------
+    Traces
+        In metres if the scale is known, and otherwise in map units.
+
     Examples
     --------
     >>> import pathlib, tempfile

@@ -79,6 +79,11 @@ def remove_floating_solid(medium: MediumLike) -> Medium:
         Grains that seem to float in a section are usually held from out of its plane, so this is meant for volumes.
         In a soft medium, solid is whatever is not above one half.
 
+    Returns
+    -------
+    Medium
+        A copy in which that solid is pore.
+
     Examples
     --------
     >>> import numpy as np, torchpore as tp

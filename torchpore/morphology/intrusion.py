@@ -129,6 +129,11 @@ def intrusion(
     tension, contact_angle : float
         In N/m and degrees. They turn radii into pressures and change nothing else.
 
+    Returns
+    -------
+    Intrusion
+        The curve, the critical radius, and the radius at which each voxel fills.
+
     References
     ----------
     Yao, Thovert, Adler and others, "Characterization, reconstruction and transport properties of Vosges sandstones",

@@ -64,6 +64,11 @@ def pore_sizes(medium: MediumLike) -> PoreSizes:
     A radius runs from a pore voxel's centre to the centre of the nearest solid voxel, so the smallest is one voxel.
     Balls may reach past the faces or the mask, and wrap around a periodic medium.
 
+    Returns
+    -------
+    PoreSizes
+        The share of the pore volume at each radius, and each voxel's radius.
+
     References
     ----------
     Hildebrand and Rüegsegger, "A new method for the model-independent assessment of thickness in three-dimensional

@@ -63,6 +63,11 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
     dead_ends : bool
         False gives the backbone: loops, and paths between openings.
 
+    Returns
+    -------
+    Skeleton
+        Its voxels, with the radius and the number of neighbours of each.
+
     References
     ----------
     Pudney, "Distance-ordered homotopic thinning" (1998).

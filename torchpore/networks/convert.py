@@ -35,6 +35,11 @@ def to_networkx(network: Network) -> Any:
     Nodes have ``position``, ``radius``, ``volume``, ``coordination``, ``boundary``, ``inlet_0``, ``outlet_0``, ...;
     edges have ``radius``, ``length``, ``area``, ``volume``, ``hydraulic_conductance`` and ``electrical_conductance``.
 
+    Returns
+    -------
+    networkx.MultiGraph
+        With copies of the pores' and the throats' properties.
+
     Examples
     --------
     >>> import numpy as np, torchpore as tp
@@ -55,6 +60,11 @@ def to_openpnm(network: Network) -> Any:
     It has the properties of `to_networkx` as ``pore.*`` and ``throat.*``, diameters, and the labels ``pore.xmin`` to
     ``pore.zmax``. ``throat.hydraulic_size_factors`` and ``throat.diffusive_size_factors`` are the conductances for a
     unit viscosity and diffusivity, where OpenPNM's generic conductance models look for them.
+
+    Returns
+    -------
+    openpnm.network.Network
+        With copies of those properties.
 
     Examples
     --------

@@ -29,6 +29,11 @@ def extract_network(medium: MediumLike, *, method: str = "watershed", **options:
         For ``"watershed"``: ``smoothing`` (0.4), the blur of the distance map, and ``peak_radius`` (4), the reach
         within which a pore's centre is the deepest point; both in voxels. Larger values give fewer pores.
 
+    Returns
+    -------
+    Network
+        With a boundary pore wherever the pore space meets a face, and each voxel's pore in ``regions``.
+
     References
     ----------
     Gostick, "Versatile and efficient pore network extraction method using marker-based watershed segmentation" (2017).

@@ -74,6 +74,11 @@ def information_dimension(data: PatternLike, *, sizes: Scales = None, fit_range:
     The information I = −Σ p ln p grows as −D ln ε. The curve holds exp(I), the number of equally filled boxes
     that would carry the same information. Arguments are those of `box_dimension`; a soft medium keeps its fractions.
 
+    Returns
+    -------
+    FractalMeasure
+        D in ``value``, its ``standard_error``, and the curve.
+
     References
     ----------
     Paredes, Chacón and Elorza (1996), Análisis y simulación fractal de medios graníticos, Geogaceta 20, 1405–1408.

@@ -50,6 +50,11 @@ def two_point(
 
     It starts at the porosity and tends to its square. Arguments and results are those of `autocorrelation`.
 
+    Returns
+    -------
+    Correlation or CorrelationMap
+        S₂ at each lag; a map with ``full``.
+
     Examples
     --------
     >>> import numpy as np, torchpore as tp
@@ -89,6 +94,11 @@ def autocorrelation(
         side, and at most 128 voxels in a volume or 1,024 in a section.
     full : bool
         Return a `CorrelationMap` over all lag vectors, and not a curve.
+
+    Returns
+    -------
+    Correlation or CorrelationMap
+        R_Z at each lag; a map with ``full``.
 
     References
     ----------

@@ -30,6 +30,11 @@ def grey_statistics(image: Any, *, spacing: Spacing = None, valid: Any = None) -
     valid : bool array, optional
         Where there is sample.
 
+    Returns
+    -------
+    Covariance, Marginal
+        The correlation, and the distribution of values.
+
     Examples
     --------
     >>> import torchpore as tp

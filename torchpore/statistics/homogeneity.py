@@ -104,6 +104,11 @@ def porosity_profile(medium: MediumLike, *, axis: int = 0) -> PorosityProfile:
 
     A steady difference between the halves, larger than the scatter between sections, shows a trend in the rock.
 
+    Returns
+    -------
+    PorosityProfile
+        A value for each section, and one for each of its halves.
+
     Examples
     --------
     >>> import torchpore as tp
@@ -131,6 +136,11 @@ def axis_correlations(medium: MediumLike, *, max_lag: Length | None = None) -> A
 
     Kinks, or a steeper start, in the curve across serial sections show that they are out of register.
 
+    Returns
+    -------
+    AxisCorrelations
+        A curve and a length for each axis.
+
     Examples
     --------
     >>> import numpy as np, torchpore as tp
@@ -153,6 +163,11 @@ def representative_volume(medium: MediumLike, *, tolerance: float = 0.05) -> Rep
     medium : Medium or array, 2-D or 3-D
     tolerance : float
         The standard deviation that is acceptable, as a fraction of the porosity.
+
+    Returns
+    -------
+    RepresentativeVolume
+        The scatter at each size, and the representative edge in ``size``.
 
     References
     ----------

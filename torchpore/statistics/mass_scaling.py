@@ -47,6 +47,11 @@ def mass_dimension(
     fit_range : (length, length), optional
         By default all radii; for points, those whose balls hold enough of them.
 
+    Returns
+    -------
+    FractalMeasure
+        D in ``value``, its ``standard_error``, and the curve.
+
     References
     ----------
     Paredes, Chacón and Elorza (1996), Análisis y simulación fractal de medios graníticos, Geogaceta 20, 1405–1408.

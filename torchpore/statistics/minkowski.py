@@ -53,6 +53,11 @@ def minkowski_functionals(medium: MediumLike, *, radii: Sequence[Length] | None 
     radii : sequence of lengths, optional
         In the medium's unit; negative ones erode. By default −3 to 3 voxels.
 
+    Returns
+    -------
+    MinkowskiFunctionals
+        Each functional at each radius, for a unit of the sample's volume.
+
     References
     ----------
     Arns, Knackstedt and Mecke, "Characterisation of irregular spatial structures by parallel sets and integral

@@ -50,6 +50,11 @@ def moment(medium: MediumLike, offsets: Sequence[Sequence[int]]) -> torch.Tensor
     offsets : (n − 1, ndim) ints
         The lag vectors u, in voxels: two give a third-order moment, three a fourth-order one.
 
+    Returns
+    -------
+    0-d tensor
+        The normalised moment.
+
     References
     ----------
     Yao, Frykman, Kalaydjian, Thovert and Adler (1993), "High order moments of the phase function in reconstructed
@@ -88,6 +93,11 @@ def moments(medium: MediumLike, *, max_lag: Length | None = None) -> Moments:
     max_lag : length, optional
         In voxels if the medium has no spacing. By default a quarter of the side, and 24 voxels at most.
         Up to 24 lags are measured.
+
+    Returns
+    -------
+    Moments
+        The three curves and their lags.
 
     Examples
     --------

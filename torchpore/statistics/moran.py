@@ -135,6 +135,11 @@ def moran(
         Reshufflings for ``p_permutation``; 0 skips it.
     seed : int or torch.Generator, optional
 
+    Returns
+    -------
+    Moran
+        I in ``value``, with three tests of its significance.
+
     References
     ----------
     Song, Takeuchi, Takeuchi and Fujihara, "Spatial statistical analysis of the porous medium extracted from virtual
@@ -184,6 +189,11 @@ def local_moran(
     seed: Seed = None,
 ) -> LocalMoran:
     """Each pore's share of Moran's I, with its class and its significance. The arguments are those of `moran`.
+
+    Returns
+    -------
+    LocalMoran
+        The I, the class and the p of each pore counted.
 
     Examples
     --------

@@ -52,6 +52,11 @@ def lineal_path(
         By default 64 voxels, or half the medium.
     phase : {"pore", "solid"}
 
+    Returns
+    -------
+    Correlation
+        The probability at each length.
+
     References
     ----------
     Lu and Torquato, "Lineal-path function for random heterogeneous materials".
@@ -76,6 +81,11 @@ def chord_lengths(
     """The distribution of chord lengths, corrected for the long chords that the sample's edge cuts off.
 
     The arguments are those of `lineal_path`, and gradients pass through a soft medium in the same way.
+
+    Returns
+    -------
+    ChordLengths
+        The distribution and its ``mean``.
 
     References
     ----------
@@ -121,6 +131,11 @@ def cluster_function(medium: MediumLike, *, axis: int | None = None, max_lag: Le
     """The probability that two points lie in the same face-connected pore cluster, against their distance.
 
     It has no gradient: a soft medium is cut at one half. The arguments are those of `lineal_path`.
+
+    Returns
+    -------
+    Correlation
+        The probability at each distance.
 
     References
     ----------

@@ -41,6 +41,11 @@ def power_spectrum(medium: MediumLike, *, full: bool = False) -> Spectrum:
         Every wave vector. By default, averages over shells up to the Nyquist wavenumber, each placed at
         the mean wavenumber of its shell.
 
+    Returns
+    -------
+    Spectrum
+        The power at each wavenumber, or with ``full`` at each wave vector.
+
     Examples
     --------
     >>> import numpy as np, torchpore as tp

@@ -27,6 +27,11 @@ def surface_dimension(medium: MediumLike, *, sizes: Scales = None, fit_range: Fi
         surface can be rough only below the size of its pores, and beyond that size D tends to 3.
     fit_range : (length, length), optional
 
+    Returns
+    -------
+    FractalMeasure
+        D in ``value``, its ``standard_error``, and the curve.
+
     References
     ----------
     Fractal generation of surface area of porous media, equations 19 and 20, whose δ is ℓ².

@@ -72,6 +72,11 @@ class TraceStatistics(Record):
 def trace_statistics(traces: Traces) -> TraceStatistics:
     """Count, density, lengths and directions of a map, as observed. ``tp.plot`` draws the result's rose diagram.
 
+    Returns
+    -------
+    TraceStatistics
+        The figures, and each trace's length and direction.
+
     Examples
     --------
     >>> import torchpore as tp

@@ -116,6 +116,11 @@ def fit_breakthrough(
     injection : {"step", "pulse"}
         A pulse must be short beside the width of the curve.
 
+    Returns
+    -------
+    BreakthroughFit
+        The dispersivity with its error, D∥ where the velocity is known, and the fitted curve.
+
     References
     ----------
     Ogata and Banks (1961), A solution of the differential equation of longitudinal dispersion in porous media.

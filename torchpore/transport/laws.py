@@ -23,6 +23,11 @@ def kozeny_carman(
 ) -> float:
     """K = φ³ / (c S²), from the wall area S in a unit of bulk volume, or from spheres with S = 6 (1 − φ) / d.
 
+    Returns
+    -------
+    float
+        The permeability in m², or in voxel² for lengths in voxels.
+
     References
     ----------
     Carman, "Fluid flow through granular beds" (1937).
@@ -45,6 +50,11 @@ def kozeny_carman(
 def katz_thompson(*, critical_diameter: Length, formation_factor: float, constant: float = 1 / 226) -> float:
     """K = c l² / F, where l is twice the critical radius of an intrusion. A sealed sample gives 0.
 
+    Returns
+    -------
+    float
+        The permeability in m², or in voxel² for lengths in voxels.
+
     References
     ----------
     Katz and Thompson, "Quantitative prediction of permeability in porous rock" (1986).
@@ -63,6 +73,11 @@ def katz_thompson(*, critical_diameter: Length, formation_factor: float, constan
 def dullien(porosity: float, *, critical_diameter: Length) -> float:
     """K = φ (D / 3.5)² / 32 for sandstones, where D is the breakthrough diameter.
 
+    Returns
+    -------
+    float
+        The permeability in m², or in voxel² for lengths in voxels.
+
     References
     ----------
     Dullien, "Porous media: fluid transport and pore structure" (1992).
@@ -78,6 +93,11 @@ def dullien(porosity: float, *, critical_diameter: Length) -> float:
 
 def chatzis(critical_pressure: float | str) -> float:
     """K = (85.63 psi / P)^2.71 mD for sandstones, in m². P is the mercury–air breakthrough pressure, in Pa or as text.
+
+    Returns
+    -------
+    float
+        The permeability in m².
 
     References
     ----------
@@ -98,6 +118,11 @@ def chatzis(critical_pressure: float | str) -> float:
 
 def archie(porosity: float, *, cementation: float = 2, constant: float = 1) -> float:
     """The formation factor F = a φ^−m, with the cementation exponent m.
+
+    Returns
+    -------
+    float
+        The formation factor.
 
     References
     ----------
@@ -124,6 +149,11 @@ def cut_and_rejoin(
         Needed for a laboratory's curve.
     exponent : float
         x: 2 is Marshall's, 4/3 is Millington and Quirk's.
+
+    Returns
+    -------
+    float
+        The permeability in m², or in voxel² for lengths in voxels.
 
     References
     ----------
@@ -159,6 +189,11 @@ def effective_medium(network: Network, axis: int = 0) -> float:
 
     That conductance gₘ solves ⟨(g − gₘ) / (g + (z/2 − 1) gₘ)⟩ = 0 over the inner throats, at the mean coordination z.
     Under a uniform gradient, K = gₘ Σ Δx² / V. The estimate ignores every correlation between neighbouring throats.
+
+    Returns
+    -------
+    float
+        The permeability in m², or in voxel² for lengths in voxels.
 
     References
     ----------
