@@ -97,7 +97,7 @@ def _wall_depth(dye: Dye, pixels: np.ndarray, slopes: np.ndarray) -> float:
     if not dye.light.clear_grains or len(at_walls) < 100:
         return round(blurred, 3)
     gentle, steep = np.percentile(at_walls, [25, 75])
-    return round(float(np.interp(gentle / max(steep, 1e-9), [0.5, 0.7], [_SLOPING, blurred])), 3)
+    return round(float(np.interp(gentle / max(steep, 1e-9), [0.65, 0.8], [_SLOPING, blurred])), 3)
 
 
 def recalled_dye(colour: np.ndarray, valid: np.ndarray | None, recipe: Segmentation, blur: float) -> Dye:
