@@ -11,18 +11,23 @@ SLAB_SIZE = 2**23
 Box = tuple[slice, ...]
 
 
-def slabs(shape: Sequence[int], *, least: int = 1) -> Iterator[slice]:
-    """Ranges along axis 0 that each hold about `SLAB_SIZE` cells, and at least ``least`` layers."""
-    layers = max(least, SLAB_SIZE // math.prod(shape[1:]))
+def slabs(shape: Sequence[int], *, least: int = 1, size: float = math.inf) -> Iterator[slice]:
+    """Ranges along axis 0 of at least ``least`` layers, with about `SLAB_SIZE` cells each, or ``size`` if less."""
+    layers = max(least, int(min(size, SLAB_SIZE)) // math.prod(shape[1:]))
     return (slice(start, min(start + layers, shape[0])) for start in range(0, shape[0], layers))
 
 
 def mask_by_slabs(
-    function: Callable[[slice], np.ndarray], shape: Sequence[int], *, halo: int = 0, dtype: type = bool
+    function: Callable[[slice], np.ndarray],
+    shape: Sequence[int],
+    *,
+    halo: int = 0,
+    dtype: type = bool,
+    size: float = math.inf,
 ) -> np.ndarray:
     """The mask that a local ``function`` of a range of layers gives, if it looks no further than ``halo``."""
     result: np.ndarray = np.empty(shape, dtype)
-    for rows in slabs(shape, least=max(1, 2 * halo)):
+    for rows in slabs(shape, least=max(1, 2 * halo), size=size):
         start = max(rows.start - halo, 0)
         result[rows] = function(slice(start, rows.stop + halo))[rows.start - start : rows.stop - start]
     return result

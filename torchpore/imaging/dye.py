@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from torchpore.core.segmentation import NoEpoxyError, Segmentation
 from torchpore.imaging.blocks import Box, mask_by_slabs, mean_chord, remove_specks, sample, speck_size
-from torchpore.imaging.light import Light, find_light
-from torchpore.imaging.rule import Phases, Rule, open_range, share
+from torchpore.imaging.light import Light, find_light, recalled_light
+from torchpore.imaging.request import Phases, Rule, open_range, share
 
 BLUR = 0.7
 _SLOPING = 0.4
@@ -34,7 +34,7 @@ _ADVICE = (
     "use a photograph of a blue-dyed section in plane-polarised light, labels= for another dye, "
     "or pore='black' or 'white' for grey levels"
 )
-_IS_OPEN, _IS_CLEAR, _IS_DYED = 1, 2, 4
+_IS_OPEN, _IS_CLEAR, _IS_DYED, _IS_PLAINLY_DYED = 1, 2, 4, 8
 
 
 @dataclass(frozen=True)
@@ -101,13 +101,10 @@ def _wall_depth(dye: Dye, pixels: np.ndarray, slopes: np.ndarray) -> float:
 
 
 def recalled_dye(colour: np.ndarray, valid: np.ndarray | None, recipe: Segmentation, blur: float) -> Dye:
-    """A recipe's epoxy. The lamp is the picture's own if the rock has clear grains to show it, else the recipe's."""
+    """A recipe's epoxy, in this picture's light."""
     kept = recipe.settings
-    light = find_light(colour, valid, blur)
-    if not kept["clear_grains"]:
-        light = replace(light, white=np.array(kept["white"]) * _full_scale(colour) / kept["full_scale"], fading=None)
     epoxy = None if kept["epoxy"] is None else np.array(kept["epoxy"])
-    return Dye(replace(light, clear_grains=kept["clear_grains"]), epoxy, kept["open_depth"])
+    return Dye(recalled_light(colour, valid, blur, kept), epoxy, kept["open_depth"])
 
 
 def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Phases:
@@ -116,10 +113,8 @@ def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Pha
     dye = find_dye(colour, valid, blur) if rule.recipe is None else recalled_dye(colour, valid, rule.recipe, blur)
     settings = {
         "pore": "blue",
-        "white": _plain(dye.light.white),
-        "full_scale": _full_scale(colour),
-        "clear_grains": dye.light.clear_grains,
-        "epoxy": None if dye.epoxy is None else _plain(dye.epoxy),
+        **dye.light.settings(colour),
+        "epoxy": None if dye.epoxy is None else dye.epoxy.round(4).tolist(),
         "open_depth": dye.wall,
         "open_clarity": _WALL[1],
         "smoothing": blur,
@@ -137,11 +132,14 @@ def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Pha
         )
         return Phases(np.zeros(shape, bool), None, Segmentation("epoxy", settings, (0.0, most)), [doubt])
 
+    trace = max(_TRACE, float(_tint(dye.epoxy)) / 10)  # bright epoxy throws a glow on the dark grains beside it
+
     def marks(rows: slice) -> np.ndarray:
         light = through((rows,))
         pixel = dye.unmix(light)
-        dyed = (pixel[0] > _DYED * dye.wall * pixel[1].clip(max=1)) & (light[..., 1:].max(-1) - light[..., 0] > _TRACE)
-        return np.packbits([dye.passes(pixel, _WALL), dye.passes(pixel, _CLEAR), dyed], axis=0, bitorder="little")[0]
+        tint = (light[..., 1:].max(-1) - light[..., 0]) * (pixel[0] > _DYED * dye.wall * pixel[1].clip(max=1))
+        bits = [dye.passes(pixel, _WALL), dye.passes(pixel, _CLEAR), tint > trace, tint > 2 * trace]
+        return sum((bit * np.uint8(2**place) for place, bit in enumerate(bits)), np.uint8(0))
 
     marked = mask_by_slabs(marks, shape, halo=math.ceil(3 * blur), dtype=np.uint8)
     chord = mean_chord(lambda box: marked[box] & _IS_OPEN > 0, shape)
@@ -173,14 +171,15 @@ def _open_pores(marked: np.ndarray, chord: float, specks: int) -> np.ndarray:
 
 
 def _microporous(marked: np.ndarray, pore: np.ndarray, chord: float) -> np.ndarray:
-    """Dyed patches that are not open. The fringe where a grain's edge slopes under the epoxy is too thin to count."""
+    """Dyed patches that are not open, and plainly dyed specks. The thin fringe of an open pore is only its wall."""
     half = int(np.clip(chord / 10, 1, 8))
 
     def patches(rows: slice) -> np.ndarray:
         rest = ~pore[rows]
         votes = np.where(marked[rows] & _IS_DYED, np.float32(1), np.float32(-1)) * rest
         dyed = (ndimage.uniform_filter(votes, 2 * half + 1) > 1e-4) & rest
-        return ndimage.maximum_filter(ndimage.minimum_filter(dyed, 2 * half + 1), 2 * half + 3) & dyed
+        wide = ndimage.maximum_filter(ndimage.minimum_filter(dyed, 2 * half + 1), 2 * half + 3) & dyed
+        return wide | ((marked[rows] & _IS_PLAINLY_DYED > 0) & ndimage.minimum_filter(rest, 4 * half + 1))
 
     return mask_by_slabs(patches, marked.shape, halo=3 * half + 1)
 
@@ -224,11 +223,3 @@ def _cyan(light: np.ndarray) -> np.ndarray:
 
 def _tint(light: np.ndarray) -> np.ndarray:
     return _cyan(light) - light[..., 0]
-
-
-def _full_scale(colour: np.ndarray) -> int:
-    return int(np.iinfo(colour.dtype).max) if colour.dtype.kind == "u" else 1 if np.nanmax(colour) < 2 else 255
-
-
-def _plain(values: np.ndarray) -> list[float]:
-    return [float(f"{value:.5g}") for value in values]

@@ -8,7 +8,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.segmentation import NoEpoxyError, Segmentation
 from torchpore.imaging.blocks import Box, mask_by_slabs, mean_chord, remove_specks, sample, smooth, speck_size
 from torchpore.imaging.dye import BLUR
-from torchpore.imaging.rule import Phases, Rule, threshold_range
+from torchpore.imaging.request import Phases, Rule, threshold_range
 
 _FAINTEST = 0.05
 """The least blueness that is taken for dye and not for a cast or noise."""

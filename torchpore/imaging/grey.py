@@ -10,7 +10,7 @@ from skimage.filters import threshold_otsu
 from torchpore.core.errors import InputError
 from torchpore.core.segmentation import Segmentation
 from torchpore.imaging.blocks import Box, mask_by_slabs, remove_specks, sample, slabs, smooth, without_fringes
-from torchpore.imaging.rule import Phases, Rule, threshold_range
+from torchpore.imaging.request import Phases, Rule, threshold_range
 from torchpore.imaging.stored import among, dark_side, levels, listed, pore_level
 
 _BINS = 128

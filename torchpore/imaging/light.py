@@ -1,6 +1,7 @@
 """The lamp of a photograph in transmitted light: its colour, and how it fades across the frame."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -33,6 +34,24 @@ class Light:
             lines = (_across(size)[span] for size, span in zip(colour.shape[:2], (*box, slice(None)), strict=False))
             planes /= np.exp(polynomial.polygrid2d(*lines, self.fading).astype(np.float32).clip(-1.2, 0.1))
         return np.moveaxis(planes.clip(0, out=planes), 0, -1)
+
+    def settings(self, colour: np.ndarray) -> dict[str, Any]:
+        """What a recipe keeps of the lamp, for `recalled_light`."""
+        white = [float(f"{value:.5g}") for value in self.white]
+        return {"white": white, "full_scale": full_scale(colour), "clear_grains": self.clear_grains}
+
+
+def full_scale(colour: np.ndarray) -> int:
+    """The value of full brightness."""
+    top = np.nanmax(colour[:: 1 + len(colour) // 256])
+    return 1 if top < 2 and colour.dtype.kind == "f" else 65535 if top > 300 or colour.dtype == np.uint16 else 255
+
+
+def recalled_light(colour: np.ndarray, valid: np.ndarray | None, blur: float, kept: dict[str, Any]) -> Light:
+    """The picture's own lamp if the recipe's rock has clear grains to show it, and otherwise the recipe's."""
+    if kept["clear_grains"]:
+        return replace(find_light(colour, valid, blur), clear_grains=True)
+    return Light(np.array(kept["white"]) * full_scale(colour) / kept["full_scale"])
 
 
 def find_light(colour: np.ndarray, valid: np.ndarray | None, blur: float) -> Light:

@@ -1,8 +1,10 @@
 """From a photograph, a grey scan or a labelled image to a medium."""
 
 import dataclasses
+import functools
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,15 +16,18 @@ from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
 from torchpore.core.segmentation import Segmentation
-from torchpore.core.units import Spacing
+from torchpore.core.units import Length, Spacing, parse_length
+from torchpore.imaging.annotations import find_annotations
 from torchpore.imaging.blocks import SLAB_SIZE, mask_by_slabs, sample
 from torchpore.imaging.dye import segment_dye
 from torchpore.imaging.epoxy import segment_blueness, segment_paint
 from torchpore.imaging.grey import segment_grey, to_grey
 from torchpore.imaging.outline import disc, inside_flat_field, inside_round_outline
-from torchpore.imaging.rule import Phases, Pore, Rule
+from torchpore.imaging.request import Phases, Pore, Rule, share
 from torchpore.imaging.stored import levels, unnamed
+from torchpore.imaging.taught import segment_taught
 
+_DRAWN = "a scale bar, a caption or a strip covers {:.1%} of the picture, and is left out: pass mask=False to keep it"
 _ROUND = "the sample has a round outline, and what lies outside it is left out: pass mask=False to keep it"
 
 
@@ -39,6 +44,7 @@ def segment(
     micro_threshold: float | None = None,
     labels: Any = None,
     recipe: Segmentation | None = None,
+    scale_bar: Length | None = None,
 ) -> Medium:
     """Find the open pore, the microporous cells and the solid in a photograph, a grey image or an image of labels.
 
@@ -50,12 +56,12 @@ def segment(
         Blue epoxy, the dark or the bright side of the threshold, or the values that pores hold.
         Only a bool array may go without: True is pore.
     threshold : float, optional
-        Grey values up to it are black. For blue it is a blueness from 0 to 1. By default it is found from the image.
+        Grey values up to it are black. For blue it is a blueness from 0 to 1. By default the rule is automatic.
     spacing, normal
         As for `Medium`.
     mask : bool array, "circle" or False, optional
-        Where there is sample. By default a flat field around the sample, or the outside of a round plug, is found
-        and left out; False turns that off. ``"circle"`` is the largest that fits each slice.
+        Where there is sample. By default scale bars, captions, a flat field around the sample and the outside of a
+        plug are found and left out; False turns that off. ``"circle"`` is the largest that fits each slice.
     smoothing : float, optional
         The width in pixels of a Gaussian blur before the cut. By default 0.7 for blue, as much as noise demands
         for an automatic threshold, and none otherwise.
@@ -69,6 +75,8 @@ def segment(
         or picked colours, as in ``{"open": ["#3c96d7"], "solid": [(235, 232, 228)]}``. Marked cells keep their class.
     recipe : Segmentation, optional
         Another medium's ``segmentation``, to segment this picture alike.
+    scale_bar : length, optional
+        What the picture's scale bar stands for, such as ``"1mm"``. The bar is measured, and gives the spacing.
 
     Returns
     -------
@@ -90,7 +98,10 @@ def segment(
     values = to_numpy(array)
     pore = True if pore is None and values.dtype == bool else pore
     rule = Rule.parse(pore, threshold, smoothing, despeckle, micro_threshold, labels, recipe)
-    found = find_pores(values, rule, colour=looks_like_colour(values.shape, values.dtype), mask=mask)
+    colour, known = looks_like_colour(values.shape, values.dtype), None
+    if scale_bar is not None:
+        spacing, known = measure_bar(values, scale_bar, spacing, colour=colour)
+    found = find_pores(values, rule, colour=colour, mask=mask, known=known, drawings=scale_bar is None)
     medium = to_medium(found, spacing, normal)
     return medium if device == "cpu" else medium.to(device)
 
@@ -102,15 +113,34 @@ def to_medium(found: Phases, spacing: Spacing, normal: int | None, *, periodic: 
     return Medium(found.pore, spacing, found.valid, periodic, normal, found.micro, found.segmentation)
 
 
+def measure_bar(
+    picture: np.ndarray, length: Length, spacing: Spacing, *, colour: bool
+) -> tuple[float, np.ndarray | None]:
+    """The size of a pixel from a scale bar of that length, and where nothing is drawn on the picture."""
+    metres = parse_length(length, name="scale_bar")
+    if spacing is not None:
+        raise InputError("spacing= and scale_bar= both give the size of a pixel: leave one of them out")
+    if picture.ndim != 2 + colour or picture.dtype.kind not in "biuf":
+        raise InputError("scale_bar= is measured in a single picture: for a volume, give spacing=")
+    drawn = find_annotations(picture)
+    return metres / drawn.bar_length(), drawn.valid()
+
+
 def looks_like_colour(shape: tuple[int, ...], dtype: np.dtype) -> bool:
     """Whether the last axis of a bare array holds colour channels."""
     return dtype.kind != "b" and len(shape) > 2 and shape[-1] in (3, 4) and (len(shape) == 4 or min(shape[:2]) > 4)
 
 
 def find_pores(
-    values: np.ndarray, rule: Rule, *, colour: bool, mask: Any = None, known: np.ndarray | None = None
+    values: np.ndarray,
+    rule: Rule,
+    *,
+    colour: bool,
+    mask: Any = None,
+    known: np.ndarray | None = None,
+    drawings: bool = True,
 ) -> Phases:
-    """The classes, and where there is sample. Cells outside ``known`` hold no data."""
+    """The classes, and where there is sample. Cells outside ``known`` hold no data; ``drawings`` are sought."""
     shape = values.shape[:-1] if colour else values.shape
     if len(shape) not in (2, 3) or 0 in shape or values.dtype.kind not in "biuf":
         raise InputError(f"an image is a 2-D or 3-D array of numbers, not {values.dtype} shaped {values.shape}")
@@ -122,32 +152,42 @@ def find_pores(
     if len(shape) == 3 and 1 in shape:
         thin = shape.index(1)
         flat = None if valid is None else valid.squeeze(thin)
-        found = find_pores(values.squeeze(thin), rule, colour=colour, mask=mask if mask is None else False, known=flat)
+        mask = mask if mask is None else False
+        found = find_pores(values.squeeze(thin), rule, colour=colour, mask=mask, known=flat, drawings=drawings)
         masks = {name: cells for name in ("pore", "micro", "valid") if (cells := getattr(found, name)) is not None}
         return dataclasses.replace(found, **{name: cells.reshape(shape) for name, cells in masks.items()})
     if values.dtype in (bool, np.float16):
         values = values.view(np.uint8) if values.dtype == bool else values.astype(np.float32)
     search = mask is None
-    if rule.pore == "blue":
-        if not colour:
-            raise InputError("pore='blue' needs a colour image, and this one is grey: use pore='black' or 'white'")
-        grey = to_grey(values)
-        if levels(grey, valid) is not None:
-            return dataclasses.replace(segment_paint(values, rule), valid=valid)
-        valid = _lit_field(grey, valid) if search else valid
-        del grey
+    taught = rule.labels is not None or (rule.recipe is not None and rule.recipe.method == "taught")
+    grey = to_grey(values) if colour else values
+    if rule.pore is None and not taught:
+        raise InputError(unnamed(levels(grey, valid), colour))
+    if rule.pore == "blue" and not colour:
+        raise InputError("pore='blue' needs a colour image, and this one is grey: use pore='black' or 'white'")
+    doubts = []
+    if search and drawings and len(shape) == 2 and (taught or isinstance(rule.pore, str)):
+        drawn = find_annotations(values).valid()
+        if drawn is not None and (rest := _both(valid, drawn)) is not None and 0 < share(rest, valid) < 1:
+            doubts.append(_DRAWN.format(1 - share(rest, valid)))
+            valid = rest
+    if rule.pore == "blue" and not taught and levels(grey, valid) is not None:
+        return dataclasses.replace(segment_paint(values, rule), valid=valid, doubts=doubts)
+    if search:
+        valid = _lit_field(grey, valid) if rule.pore == "blue" else _unpadded(grey, rule, valid)
+    classify: Callable[[np.ndarray, np.ndarray | None, Rule], Phases]
+    if taught:
+        classify = functools.partial(segment_taught, colour=colour)
+    elif rule.pore == "blue":
         classify = segment_dye if rule.threshold is None and rule.micro_threshold is None else segment_blueness
     else:
-        values = to_grey(values) if colour else values
-        if rule.pore is None:
-            raise InputError(unnamed(levels(values, valid), colour))
-        valid = _unpadded(values, rule, valid) if search else valid
-        classify = segment_grey
+        classify, values = segment_grey, grey
+    del grey
     found = classify(values, valid, rule)
     if search and (plug := _plug(found.pore, valid)) is not None:
         found = classify(values, valid := _both(valid, plug), rule)
-        found.doubts.insert(0, _ROUND)
-    return dataclasses.replace(found, valid=valid)
+        doubts.append(_ROUND)
+    return dataclasses.replace(found, valid=valid, doubts=doubts + found.doubts)
 
 
 def _lit_field(grey: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:

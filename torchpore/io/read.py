@@ -3,16 +3,21 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from torchpore.core.errors import TorchporeWarning
+from torchpore.core.arrays import to_numpy
+from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.medium import Medium
-from torchpore.core.units import Spacing, parse_spacing
-from torchpore.imaging.rule import Phases, Pore, Rule
-from torchpore.imaging.segment import find_pores, to_medium
+from torchpore.core.segmentation import Segmentation
+from torchpore.core.units import Length, Spacing, parse_spacing
+from torchpore.imaging.request import Phases, Pore, Rule
+from torchpore.imaging.segment import find_pores, measure_bar, to_medium
+from torchpore.io.atomic import PathLike
+from torchpore.io.image import Image
+from torchpore.io.labels import read_labels
 from torchpore.io.opening import Crop, Source, as_shown, cropped, opened, parse_crop
 
 
@@ -31,7 +36,9 @@ def read(
     smoothing: float | None = None,
     despeckle: int | None = None,
     micro_threshold: float | None = None,
-    recipe: Any = None,
+    labels: Any = None,
+    recipe: Segmentation | PathLike | None = None,
+    scale_bar: Length | None = None,
 ) -> Medium:
     """Read a section or a volume, and segment it if it is not segmented yet.
 
@@ -40,13 +47,18 @@ def read(
     path : path or list of paths
         A picture, a TIFF stack, an npy, npz, HDF5, MAT, MHD, NRRD, VTI or raw file, a folder or a list of slices,
         or an archive of any of these.
-    pore : {"blue", "black", "white"} or number
-        Blue epoxy, what a viewer shows as dark or bright, or the value that the file stores for pores.
+    pore : {"blue", "black", "white"}, number or list of numbers
+        Blue epoxy, what a viewer shows as dark or bright, or the values that the file stores for pores.
         Bool arrays, where True is pore, and files from `write` need none.
     spacing : length or sequence of lengths, optional
         The size of a voxel; by default what the file says, if it does.
-    threshold, smoothing, despeckle
+    threshold, smoothing, despeckle, micro_threshold, scale_bar
         As for `segment`.
+    labels : array, path or dict, optional
+        As for `segment`, before or after the crop. In a picture, pure blue marks open pore, red microporous cells and
+        yellow solid.
+    recipe : Segmentation or path, optional
+        Another medium's ``segmentation``, or a file in which `save` has stored one.
     shape, dtype
         The layout of a raw file, whose last axis runs fastest. The default type is ``uint8``.
     normal : int, optional
@@ -58,6 +70,11 @@ def read(
     key : str, optional
         The array or the member to read, in a file that holds several.
 
+    Returns
+    -------
+    Medium
+        With ``micro`` and ``segmentation``, unless the file was segmented already.
+
     Examples
     --------
     >>> import numpy as np, tempfile, torchpore as tp
@@ -66,35 +83,67 @@ def read(
     ...     tp.read(f"{folder}/rock.raw", shape=(4, 5, 6), pore=23, spacing="5um")
     Medium(shape=4×5×6, porosity=0.2, spacing=5 µm)
     """
-    rule = Rule.parse(pore, threshold, smoothing, despeckle, micro_threshold, None, recipe)
+    rule = Rule.parse(pore, threshold, smoothing, despeckle, micro_threshold, labels, _recipe(recipe))
     with opened(path, shape, dtype, key) as whole:
         box = parse_crop(crop, whole.shape)
         image, stamp = cropped(path, whole, box), whole.stamp
-        if spacing is None:
+        known = image.values != stamp["outside"] if "outside" in stamp else image.valid
+        if scale_bar is not None:
+            shown = as_shown(cropped(path, whole, parse_crop(None, whole.shape)) if len(whole.shape) == 2 else image)
+            spacing, clear = measure_bar(np.asarray(shown.values), scale_bar, spacing, colour=shown.colour)
+            known = known if clear is None else clear[box] if known is None else clear[box] & known
+        elif spacing is None:
             spacing = stamp.get("spacing", image.spacing)
             if image.assumption and "spacing" not in stamp:
                 warnings.warn(f"{image.assumption}: give spacing= to be sure", TorchporeWarning, stacklevel=2)
         elif 1 not in image.shape:
             parse_spacing(spacing, len(image.shape))
-        mask, known = _mask(mask, whole.shape, box), image.valid
-        if "outside" in stamp:
-            known = image.values != stamp["outside"]
-        if rule.pore is None and stamp.get("pore") == "soft" and mask is None:
-            found = Phases(np.array(image.values), valid=known)
-        else:
-            if rule.pore is None and "pore" in stamp:
-                soft = stamp["pore"] == "soft"
-                rule = dataclasses.replace(rule, pore=1.0 if soft else stamp["pore"], threshold=0.5 if soft else None)
-            if isinstance(rule.pore, str) or (rule.pore is None and image.palette is None):
-                image = as_shown(image)
-            if image.inverted and rule.pore in ("black", "white"):
-                rule = dataclasses.replace(rule, pore="white" if rule.pore == "black" else "black")
-            mask = False if mask is None and "pore" in stamp else mask
-            found = find_pores(np.asarray(image.values), rule, colour=image.colour, mask=mask, known=known)
-        if pore is None and "pore" in stamp:
-            found.micro = image.micro
+        rule = dataclasses.replace(rule, labels=_labels(labels, whole.shape, box))
+        found = _phases(image, rule, _mask(mask, whole.shape, box), known, drawings=scale_bar is None)
         periodic = stamp.get("periodic", False) and image.shape == whole.shape
         return to_medium(found, spacing, stamp.get("normal") if normal is None else normal, periodic=periodic)
+
+
+def _phases(image: Image, rule: Rule, mask: Any, known: np.ndarray | None, *, drawings: bool) -> Phases:
+    """The classes that the file records, or else those that the rule finds in what a viewer shows."""
+    stored, named = image.stamp.get("pore"), rule.pore
+    recorded = stored is not None and named is None and rule.labels is None and rule.recipe is None
+    if recorded and stored == "soft" and mask is None:
+        return Phases(np.array(image.values), image.micro, valid=known)
+    if recorded:
+        soft = stored == "soft"
+        rule = dataclasses.replace(rule, pore=1.0 if soft else stored, threshold=0.5 if soft else None)
+    taught = rule.labels is not None or rule.recipe is not None
+    if isinstance(rule.pore, str) or (rule.pore is None and taught):
+        image = as_shown(image)
+    if image.inverted and rule.pore in ("black", "white"):
+        rule = dataclasses.replace(rule, pore="white" if rule.pore == "black" else "black")
+    mask = False if mask is None and stored is not None else mask
+    found = find_pores(np.asarray(image.values), rule, colour=image.colour, mask=mask, known=known, drawings=drawings)
+    if recorded:
+        return dataclasses.replace(found, micro=image.micro, segmentation=None)
+    if found.segmentation is not None:
+        found.segmentation.settings["pore"] = named
+    return found
+
+
+def _recipe(recipe: Segmentation | PathLike | None) -> Segmentation | None:
+    if not isinstance(recipe, str | os.PathLike):
+        return recipe
+    from torchpore.io.storage import load  # it knows every model, which reading a picture need not import
+
+    stored = load(recipe)
+    if not isinstance(found := stored.segmentation if isinstance(stored, Medium) else stored, Segmentation):
+        raise InputError(f"{recipe} holds no recipe: save one with tp.save(medium.segmentation, path)")
+    return found
+
+
+def _labels(labels: Any, shape: tuple[int, ...], box: tuple[slice, ...]) -> Any:
+    """The user's labels, read if they are a file and cropped if they cover the whole image."""
+    if labels is None or isinstance(labels, Mapping):
+        return labels
+    labels = read_labels(labels) if isinstance(labels, str | os.PathLike) else to_numpy(labels)
+    return labels[box] if labels.shape[: len(shape)] == shape else labels
 
 
 def _mask(mask: Any, shape: tuple[int, ...], box: tuple[slice, ...]) -> Any:
