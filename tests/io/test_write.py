@@ -81,3 +81,14 @@ def test_nothing_is_replaced_unasked_or_left_half_written(tmp_path):
             tp.write(MEDIA["volume"], tmp_path / name)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.raw", "mine")]
     assert tp.read(tp.write(MEDIA["volume"], tmp_path / "a.mhd", overwrite=True)).shape == (3, 5, 4)
+
+
+@pytest.mark.parametrize("suffix", ["tif", "vti", "npz", "mhd", "png", "npy"])
+@pytest.mark.parametrize("soft", [False, True])
+def test_the_microporous_phase_is_kept(tmp_path, suffix, soft):
+    pore = FIELD[0] * (FIELD[0] < 0.5) if soft and suffix != "png" else FIELD[0] < 0.3
+    medium = tp.Medium(pore, valid=FIELD[0] < 0.9, micro=FIELD[1] < 0.5)
+    back = tp.read(tp.write(medium, tmp_path / f"a.{suffix}"), crop="1:")
+    assert back.pore.equal(medium.pore[1:])
+    assert back.micro.equal(medium.micro[1:])
+    assert back.valid.equal(medium.valid[1:])

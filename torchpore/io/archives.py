@@ -15,6 +15,7 @@ from torchpore.core.limits import available_memory
 
 COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 SIGNATURE = b"|".join([*COMPRESSED, b".{257}ustar"])
+HEADERS = (".mhd", ".nhdr")
 MAX_MEMBERS = 100_000
 
 
@@ -58,10 +59,13 @@ def extract(path: Path, folder: Path, key: str | None) -> tuple[Path, str | None
             members = {item.filename: (item, item.file_size) for item in archive.infolist() if not item.is_dir()}
         else:
             members = {item.name: (item, item.size) for item in archive if item.isfile()}
+            archive.fileobj.seek(archive.offset)
+            if archive.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):  # tarfile just stops
+                raise InputError(f"{path} is cut short or damaged after {len(members)} files: copy it again")
         names = {name: PurePosixPath(name.replace("\\", "/")) for name in members if not is_clutter(name)}
         named = [name for name, at in names.items() if key in (str(at), at.name)]
         within = [name for name, at in names.items() if key and key.strip("/") in (str(at.parent), at.parent.name)]
-        chosen = within or [name for name in names if not named or names[name].stem == names[named[0]].stem]
+        chosen = within or [name for name in names if not named or _belongs(names[name], names[named[0]])]
         if len(chosen) > MAX_MEMBERS:
             raise LimitError(f"{path} holds {len(chosen):,} files, and up to {MAX_MEMBERS:,} are read")
         if len({names[name].name for name in chosen}) < len(chosen):
@@ -73,6 +77,11 @@ def extract(path: Path, folder: Path, key: str | None) -> tuple[Path, str | None
             with archive.open(item) if isinstance(archive, zipfile.ZipFile) else archive.extractfile(item) as source:
                 _copy(source, folder / names[name].name.replace(":", "_"), size)
     return (folder / names[named[0]].name if named else folder), None if named or within else key
+
+
+def _belongs(member: PurePosixPath, named: PurePosixPath) -> bool:
+    """Whether reading the named member may need this one: a header's data lie beside it, under any name."""
+    return member.parent == named.parent and (member.stem == named.stem or named.suffix.lower() in HEADERS)
 
 
 def _room(path: Path, size: int, folder: Path) -> int:

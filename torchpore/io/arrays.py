@@ -12,19 +12,25 @@ import numpy as np
 
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
-from torchpore.imaging.segment import looks_like_colour
+from torchpore.io.axes import arrange, guess_axes
 from torchpore.io.image import STAMP, Image, Request, in_metres, parse_stamp, require_room
+from torchpore.io.voxel_size import Steps
+
+_LABELS = {"x": "X", "y": "Y", "z": "Z", "t": "T", "time": "T", "class": "P", "classes": "P", "label": "P"}
+_LABELS |= dict.fromkeys(("c", "channel", "channels", "band", "color", "colour", "rgb"), "C")
 
 
-def read_npy(path: Path, _: Request) -> Image:
+def read_npy(path: Path, request: Request) -> Image:
     """A ``.npy`` array, mapped from the file."""
     with path.open("rb") as file:
         _checked_header(file, path.stat().st_size, path)
     values = np.load(path, mmap_mode="r", allow_pickle=False)
     if "pore" not in (names := values.dtype.names or ()):
-        return _array_image(values, "pore")
+        return _array_image(path, request, values, "pore")
     masks = {name: values[name] for name in ("valid", "micro") if name in names}
-    return _array_image(values["pore"], "pore", {"pore": 1 if values["pore"].dtype == bool else "soft"}, **masks)
+    return _array_image(
+        path, request, values["pore"], "pore", {"pore": 1 if values["pore"].dtype == bool else "soft"}, **masks
+    )
 
 
 def read_npz(path: Path, request: Request) -> Image:
@@ -39,9 +45,10 @@ def read_npz(path: Path, request: Request) -> Image:
         name = choose_array(path, shapes, request.key)
         values = read_member(archive, name)
         masks = masks_beside(name, shapes, lambda mask: read_member(archive, mask))
+        spacing = read_member(archive, "spacing") if stamp and shapes.get("spacing") == (len(values.shape),) else ()
     if name != "pore":
         stamp.pop("pore", None)
-    return _array_image(values, name, stamp, **masks)
+    return _array_image(path, request, values, name, stamp, steps=_steps(spacing, 1), **masks)
 
 
 def masks_beside(name: str, shapes: Mapping[str, tuple[int, ...]], load: Callable[[str], np.ndarray]) -> dict[str, Any]:
@@ -92,11 +99,9 @@ def read_hdf5(path: Path, request: Request) -> Image:
     data = file[name]
     if "MATLAB_class" in data.attrs:  # stored with its axes reversed
         require_room(path, data.shape, data.dtype.itemsize)
-        return _array_image(data[()].T, name)
-    steps = np.ravel(data.attrs.get("element_size_um", []))
-    return _array_image(
-        data, name, spacing=in_metres(steps[-data.ndim :].tolist(), 1e-6) if len(steps) >= data.ndim else None
-    )
+        return _array_image(path, request, data[()].T, name)
+    steps = _steps(np.ravel(data.attrs.get("element_size_um", [])), 1e-6)
+    return _array_image(path, request, data, name, axes=_named_axes(data), steps=steps)
 
 
 def read_mat(path: Path, request: Request) -> Image:
@@ -107,7 +112,7 @@ def read_mat(path: Path, request: Request) -> Image:
     name = choose_array(path, {name: shape for name, (shape, _) in variables.items()}, request.key)
     shape, kind = variables[name]
     require_room(path, shape, 2 if kind in ("logical", "uint8", "int8") else 16)
-    return _array_image(np.asarray(loadmat(path, appendmat=False, variable_names=[name])[name]), name)
+    return _array_image(path, request, np.asarray(loadmat(path, appendmat=False, variable_names=[name])[name]), name)
 
 
 def choose_array(path: Path, shapes: Mapping[str, tuple[int, ...]], key: str | None) -> str:
@@ -123,11 +128,42 @@ def choose_array(path: Path, shapes: Mapping[str, tuple[int, ...]], key: str | N
     raise InputError(f"{path} holds several arrays: choose one with key= (--key) from {listed}")
 
 
-def _array_image(values: Any, name: str, stamp: dict[str, Any] | None = None, **known: Any) -> Image:
+def _array_image(
+    path: Path,
+    request: Request,
+    values: Any,
+    name: str,
+    stamp: dict[str, Any] | None = None,
+    axes: str = "",
+    **known: Any,
+) -> Image:
     """True is pore, unless the array's name says that it shows something else."""
+    if not values.shape or 0 in values.shape or values.dtype.kind not in "biuf":
+        return Image(values)
+    ours = stamp and len(values.shape) < 4
     if not stamp and values.dtype == bool and not re.search("solid|grain|matrix", name, re.I):
-        return Image(values, stamp={"pore": 1}, **known)
-    return Image(values, not stamp and looks_like_colour(values.shape, values.dtype), stamp=stamp or {}, **known)
+        stamp = {"pore": 1}
+    axes = axes or ("Q" * len(values.shape) if ours else guess_axes(values, colour=not stamp))
+    return arrange(path, values, axes, request, stamp=stamp or {}, **known)
+
+
+def _steps(sizes: Any, metres: float) -> Steps:
+    """Sizes that end in y and x."""
+    usable = all(0 < size < math.inf for size in sizes)
+    return Steps(dict(zip("XYZ", in_metres(sizes[::-1], metres), strict=False)) if usable else {})
+
+
+def _named_axes(data: Any) -> str:
+    """The axes of an HDF5 data set, as ilastik's tags, its labels or its class of image name them."""
+    labels = [dimension.label for dimension in data.dims]
+    if "axistags" in data.attrs:
+        labels = [axis["key"] for axis in json.loads(data.attrs["axistags"])["axes"]]
+    elif data.ndim == 3 and "INTERLACE_PLANE" in str(data.attrs.get("INTERLACE_MODE")):
+        return "SYX"
+    letters = [_LABELS.get(label.lower(), "Q") for label in labels]
+    if len(letters) != data.ndim or set(letters) == {"Q"}:
+        return ""
+    return "".join(letters if {"X", "Y"} <= set(letters) else ["Q" if each in "XYZ" else each for each in letters])
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

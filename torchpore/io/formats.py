@@ -2,25 +2,39 @@
 
 import re
 import tempfile
-import warnings
 import zipfile
-from collections import Counter
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
-
-from torchpore.core.errors import InputError, TorchporeWarning
-from torchpore.io import archives, arrays, raw, tiff, vti
-from torchpore.io.image import Image, Request, Stack
+from torchpore.core.errors import InputError
+from torchpore.io import amira, archives, arrays, dicom, metaimage, nifti, nrrd, raw, slices, tiff, vti
+from torchpore.io.image import Image, Request
 from torchpore.io.pictures import read_picture, write_png
+from torchpore.io.slices import natural_key as natural_key
 from torchpore.io.text import existing_file
+from torchpore.io.voxel_size import settled
 
-_NOTES = (".txt", ".md", ".log", ".pdf", ".json", ".xml", ".csv", ".nfo", ".ini", ".html", "")
+_NOTES = (
+    ".txt",
+    ".md",
+    ".log",
+    ".pdf",
+    ".json",
+    ".xml",
+    ".csv",
+    ".nfo",
+    ".ini",
+    ".html",
+    ".yaml",
+    ".xlsx",
+    ".docx",
+    "",
+)
+_NOTES += (".xtekct", ".vgi", ".pca", ".pcr", ".info", ".hx")  # from scanners and from Avizo
 _DEEPEST_ARCHIVE = 3
 
 
@@ -42,6 +56,8 @@ class Format:
         Whether a file holds several arrays by name. If not, the writer gets the phases as the values of one.
     streams : bool
         Whether the writer can take an array that is mapped from a file and larger than memory.
+    parts : callable, optional
+        For a header, ``parts(path)`` lists the files that hold its data.
     """
 
     suffixes: tuple[str, ...]
@@ -51,10 +67,16 @@ class Format:
     kind: Literal["volume", "picture", "raw", "archive"] = "volume"
     named: bool = False
     streams: bool = False
+    parts: Callable[[Path], list[Path]] | None = None
 
 
 def register_format(format: Format) -> None:
-    """Let `read`, `write` and the commands use a format, ahead of those that they know."""
+    """Let `read`, `write` and the commands use a format, ahead of those that they know.
+
+    Returns
+    -------
+    None
+    """
     FORMATS.insert(0, format)
 
 
@@ -63,16 +85,24 @@ def suffixes(*kinds: str) -> tuple[str, ...]:
     return tuple(suffix for each in FORMATS if each.kind in kinds for suffix in each.suffixes)
 
 
-def natural_key(path: Path) -> list[Any]:
-    """Sorts ``s2`` before ``s10``."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", path.name.lower()))]
+def data_files(path: Path) -> list[Path]:
+    """Every file on whose bytes the image at a path depends: a folder's files, or a header and its data."""
+    if path.is_dir():
+        return [part for file in sorted(_images(list(path.iterdir()))) for part in data_files(file)]
+    header = _header_of(path) or path
+    parts = next((each.parts for each in FORMATS if header.suffix.lower() in each.suffixes), None)
+    try:
+        return list(dict.fromkeys([path, header, *(parts(header) if parts else [])]))
+    except Exception:  # a damaged header, which reading it will explain
+        return [path]
 
 
 def open_image(path: Path, request: Request) -> Image:
     """The image in a file, a folder or an archive."""
     if path.is_dir():
-        members = _members(path)
-        return open_slices(members, request) if len(members) > 1 else open_image(members[0], request)
+        if not (found := _images(list(path.iterdir()))):
+            raise InputError(f"{path} holds no images" + _subfolders(path))
+        return open_slices(found, request, listed=False)
     with existing_file(path).open("rb") as file:
         head, suffix = file.read(1024), path.suffix.lower()
     if not head:
@@ -86,58 +116,61 @@ def open_image(path: Path, request: Request) -> Image:
         raise InputError(f"{path} is text, not an image: a table of lag and correlation is read by tp.read_correlation")
     if found and request.key is not None and not found.named and found.kind != "raw":
         raise InputError(f"{path} holds one image, and nothing named {request.key!r}: leave out key=")
-    return (found.read if found else _read_bare)(path, request)
+    return settled((found.read if found else _read_bare)(path, request))
 
 
-def open_slices(paths: list[Path], request: Request) -> Image:
+def open_slices(paths: list[Path], request: Request, *, listed: bool = True) -> Image:
     """Pictures of one size as the slices of a volume along axis 0."""
-    request = replace(request, shape=request.shape and request.shape[-2:], key=None)
+    paths = _images([path if path.is_dir() else existing_file(path) for path in paths]) or paths
+    if len(scans := [path for path in paths if path.is_file() and dicom.is_dicom(path)]) > len(paths) / 2:
+        return dicom.read_series(scans, request)
+    if len(paths := slices.in_order(paths, listed=listed)) == 1:
+        return open_image(paths[0], request)
+    request = replace(request, shape=request.shape and request.shape[-2:])
+
+    @contextmanager
+    def opener(index: int) -> Iterator[Image]:
+        with ExitStack() as files:
+            try:
+                yield open_image(paths[index], replace(request, files=files))
+            except Exception as error:
+                error.add_note(paths[index].name)
+                raise
+
     first = open_image(paths[0], request)
-    if len(first.shape) != 2:
-        raise InputError(f"{paths[0]} is a volume, not a slice: name one file")
-    template = _layer(first)
-
-    def layer(index: int) -> np.ndarray:
-        with ExitStack() as opened:
-            image = open_image(paths[index], replace(request, files=opened))
-            values = _layer(image, first)
-        if (values.shape, values.dtype, image.inverted) != (template.shape, template.dtype, first.inverted):
-            raise InputError(
-                f"the slices differ: {paths[0].name} is {template.shape} {template.dtype} and {paths[index].name} is "
-                f"{values.shape} {values.dtype}{' inverted' * (image.inverted != first.inverted)}. "
-                "Keep only the slices in the folder, all saved alike"
-            )
-        return values
-
-    stamp = {name: value for name, value in first.stamp.items() if name in ("pore", "micro", "outside")}
-    pixel = first.stamp.get("spacing", first.spacing)
-    return replace(
-        first,
-        values=Stack(layer, (len(paths), *template.shape), template.dtype),
-        colour=template.ndim == 3,
-        palette=None,
-        valid=None,
-        spacing=pixel and (pixel[0], *pixel),
-        assumption="the slices do not say how far apart they are, and it was taken as one pixel" if pixel else "",
-        stamp=stamp,
-    )
+    if first.stamp.get("files") == len(paths):  # each file of an OME set stands for the whole
+        return first
+    return slices.stack(opener, [path.name for path in paths])
 
 
-def _layer(image: Image, first: Image | None = None) -> np.ndarray:
-    """A slice with its own palette and transparency applied, since the next slice's may differ."""
-    values = np.array(image.values[:, :])
-    if image.palette is not None:
-        values = image.palette[values]
-    if (first or image).valid is None:
-        return values
-    colour = values if values.ndim == 3 else np.repeat(values[..., None], 3, -1)
-    return np.dstack([colour, np.ones(image.shape, bool) if image.valid is None else image.valid])
+def _images(paths: list[Path]) -> list[Path]:
+    """The files that may hold images: headers without their data, and no notes."""
+    found = [path for path in paths if path.is_file() and not archives.is_clutter(path.name)]
+    if headers := [path for path in found if path.suffix.lower() in archives.HEADERS]:
+        return headers
+    data = [path for path in found if path.suffix.lower() not in _NOTES or dicom.is_dicom(path)]
+    described = {_header_of(path) for path in data}
+    return [path for path in data if path not in described] or found[: len(found) == 1]
+
+
+def _subfolders(folder: Path) -> str:
+    names = sorted(path.name for path in folder.iterdir() if path.is_dir())
+    return f": name one of its folders ({', '.join(names[:10])})" if names else ""
+
+
+def _header_of(path: Path) -> Path | None:
+    """The header of the same name beside a raw file."""
+    if path.suffix.lower() in suffixes("volume", "picture", "archive"):
+        return None
+    kinds = (*archives.HEADERS, *[".hdr"] * (path.suffix.lower() == ".img"))
+    return next((other for other in map(path.with_suffix, kinds) if other.is_file()), None)
 
 
 def _read_bare(path: Path, request: Request) -> Image:
-    header = next((other for other in map(path.with_suffix, raw.HEADERS) if other.is_file()), None)
-    if header and request.shape is None:
+    if request.shape is None and (header := _header_of(path)):
         return open_image(header, request)
+    if request.shape is None and dicom.is_dicom(path):
+        return dicom.read_dicom(path, request)
     return Image(raw.read_raw(path, request.shape, request.dtype))
 
 
@@ -160,37 +193,9 @@ def _read_zip(path: Path, request: Request) -> Image:
         names = archive.namelist()
     if "torchpore.json" in names:
         raise InputError(f"{path} was made by tp.save: open it with tp.load")
-    return (arrays.read_npz if names and all(name.endswith(".npy") for name in names) else _read_archive)(path, request)
-
-
-def _members(folder: Path) -> list[Path]:
-    """A folder's one volume, or its slices in natural order."""
-    found = sorted(
-        (path for path in folder.iterdir() if path.is_file() and not archives.is_clutter(path.name)), key=natural_key
-    )
-    data = [path for path in found if path.suffix.lower() in raw.HEADERS]
-    data = data or [path for path in found if path.suffix.lower() not in _NOTES] or found[: len(found) == 1]
-    if not data:
-        raise InputError(f"{folder} holds no images")
-    # Slices share a name but for a number; a preview or a mask beside them does not.
-    patterns = [re.sub(r"\d+", "0", path.name.lower()) for path in data]
-    pattern, count = Counter(patterns).most_common(1)[0]
-    if count <= len(data) / 2:
-        if len({path.suffix.lower() for path in data}) > 1:
-            names = ", ".join(path.name for path in data[:10])
-            raise InputError(f"{folder} holds different files ({names}): name one, in an archive with key= (--key)")
-        return data
-    if others := [path.name for path, own in zip(data, patterns, strict=True) if own != pattern]:
-        warnings.warn(
-            f"left out, as not named like the slices: {', '.join(others[:5])}", TorchporeWarning, stacklevel=2
-        )
-    data = [path for path, own in zip(data, patterns, strict=True) if own == pattern]
-    steps = np.diff([int((re.findall(r"\d+", path.stem) or [0])[-1]) for path in data])
-    if len(set(steps)) > 1 and steps.min() > 0:
-        gap = int(steps.argmax())
-        message = f"slices seem to be missing between {data[gap].name} and {data[gap + 1].name}"
-        warnings.warn(message, TorchporeWarning, stacklevel=2)
-    return data
+    numbered = path.suffix.lower() == ".zip" and all(re.search(r"\d", Path(name).stem) for name in names)
+    npz = names and all(name.endswith(".npy") for name in names) and not (numbered and request.key is None)
+    return arrays.read_npz(path, request) if npz else _read_archive(path, request)
 
 
 FORMATS = [
@@ -201,10 +206,14 @@ FORMATS = [
     Format((".h5", ".hdf5", ".mat"), rb"(.{512})?\x89HDF", arrays.read_hdf5, named=True),
     Format((), rb"MATLAB", arrays.read_mat, named=True),
     Format((".mat",), None, arrays.read_mat, named=True),
-    Format((".mhd",), None, raw.read_mhd, raw.write_mhd, streams=True),
-    Format((".mha",), None, raw.read_mhd),
-    Format((".nrrd", ".nhdr"), rb"NRRD", raw.read_nrrd),
-    Format((".raw",), None, _read_bare, raw.write_mhd, "raw", streams=True),
+    Format((".mhd",), None, metaimage.read_mhd, metaimage.write_mhd, streams=True, parts=metaimage.data_files),
+    Format((".mha",), None, metaimage.read_mhd, parts=metaimage.data_files),
+    Format((".nrrd", ".nhdr"), rb"NRRD", nrrd.read_nrrd, parts=nrrd.data_files),
+    Format((".nii",), nifti.SIGNATURE, nifti.read_nifti),
+    Format((".am",), rb"# ?(AmiraMesh|Avizo|HyperSurface)", amira.read_amira, named=True),
+    Format((".dcm", ".dicom", ".ima"), dicom.SIGNATURE, dicom.read_dicom, kind="picture", named=True),
+    Format((), rb"# vtk DataFile", vti.refuse_legacy),
+    Format((".raw",), None, _read_bare, metaimage.write_mhd, "raw", streams=True),
     Format((".bin", ".dat", ".vol", ".img"), None, _read_bare, kind="raw"),
     Format((".zip",), rb"PK", _read_zip, kind="archive", named=True),
     Format((".gz", ".tgz", ".bz2", ".xz", ".tar"), archives.SIGNATURE, _read_archive, kind="archive", named=True),

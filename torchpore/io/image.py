@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ STAMP = "torchpore"
 
 @dataclass(frozen=True)
 class Image:
-    """A file's cells as stored, before segmentation.
+    """A file's cells as stored, before segmentation: what the reader of a `Format` returns and its writer is given.
 
     Attributes
     ----------
@@ -31,13 +31,15 @@ class Image:
     inverted : bool
         Whether a viewer shows low values as white.
     valid : bool array, optional
-        The cells that are not transparent.
+        The cells that show the sample: not transparent, and no instrument's strip.
     spacing : tuple of float, optional
         In metres. ``assumption`` says what had to be assumed for it.
     stamp : dict
         ``pore`` (a value, or ``"soft"``), ``micro``, ``outside``, ``spacing``, ``periodic`` and ``normal``, if known.
     micro : bool array, optional
         The microporous cells.
+    bilevel : bool
+        Whether a pixel has one bit, so that 1 is white.
     fields : dict of arrays
         For a writer of named arrays: ``values`` and all others on the grid.
     """
@@ -51,12 +53,24 @@ class Image:
     assumption: str = ""
     stamp: dict[str, Any] = field(default_factory=dict)
     micro: np.ndarray | None = None
+    bilevel: bool = False
     fields: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The grid, without the colour axis."""
         return tuple(self.values.shape[:-1] if self.colour else self.values.shape)
+
+
+def decoded(image: Image, box: tuple[slice, ...]) -> Image:
+    """The part within the box as arrays, with the masks that the stamp finds among the values."""
+    values, stamp = image.values[box], image.stamp
+    valid, micro = (None if mask is None else mask[box] for mask in (image.valid, image.micro))
+    if stamp.get("micro") == "negative":  # a soft medium marks the phase by the sign, of zeros too
+        values, micro = np.abs(values), np.signbit(values) & ~np.isnan(values)
+    elif "micro" in stamp and not image.colour:
+        micro = values == stamp["micro"]
+    return replace(image, values=values, valid=valid, micro=micro)
 
 
 @dataclass(frozen=True)
@@ -67,22 +81,33 @@ class Request:
     shape: tuple[int, ...] | None = None
     dtype: Any = None
     key: str | None = None
+    picks: dict[str, str] = field(default_factory=dict)  # of a channel, a time or an image
     depth: int = 0  # of archives within archives
 
 
 @dataclass(frozen=True)
-class Stack:
-    """Slices along axis 0 that are decoded only when they are asked for."""
+class Lazy:
+    """Values that are decoded only when they are asked for. ``part`` takes a slice for every axis."""
 
-    layer: Callable[[int], np.ndarray]
+    part: Callable[[tuple[slice, ...]], np.ndarray]
     shape: tuple[int, ...]
     dtype: np.dtype
 
     def __getitem__(self, box: tuple[slice, ...]) -> np.ndarray:
-        result = np.empty(cropped_shape(self.shape, box), self.dtype)
-        for position, index in enumerate(range(self.shape[0])[box[0]]):
-            result[position] = self.layer(index)[box[1:]]
+        return self.part((*box, *[slice(None)] * (len(self.shape) - len(box))))
+
+
+def layers(layer: Callable[[int], np.ndarray], shape: tuple[int, ...], dtype: np.dtype, leading: int = 1) -> Lazy:
+    """Numbered blocks that fill the ``leading`` axes, each decoded when it is needed."""
+
+    def part(box: tuple[slice, ...]) -> np.ndarray:
+        result = np.empty(cropped_shape(shape, box), dtype)
+        numbers = np.arange(math.prod(shape[:leading])).reshape(shape[:leading])[box[:leading]]
+        for position, number in np.ndenumerate(numbers):
+            result[position] = layer(int(number)).reshape(shape[leading:])[box[leading:]]
         return result
+
+    return Lazy(part, shape, dtype)
 
 
 def cropped_shape(shape: Sequence[int], box: Sequence[slice]) -> tuple[int, ...]:
@@ -108,15 +133,6 @@ def parse_stamp(text: object) -> dict[str, Any]:
     return stamp if isinstance(stamp, dict) else {}
 
 
-def unitless_spacing(name: object, steps: Sequence[float]) -> tuple[tuple[float, ...] | None, str]:
-    """Metres from a header that names no unit, and what was assumed. Steps of 1 are a writer's default."""
-    if all(step == 1 for step in steps) or not all(0 < step < math.inf for step in steps):
-        return None, ""
-    unit, metres = ("m", 1.0) if min(steps) < 1e-4 else ("mm", 1e-3) if min(steps) < 1 else ("µm", 1e-6)
-    assumption = f"{name} gives its voxel size ({min(steps):g}) without a unit, and it was taken as {unit}"
-    return in_metres(steps, metres), assumption
-
-
 def in_metres(steps: Sequence[float], metres: float) -> tuple[float, ...]:
-    """Steps in a unit of that size, without the rounding error of the product."""
-    return tuple(float(f"{step * metres:.9g}") for step in steps)
+    """Steps in a unit of that size, without the rounding error of the product or of single precision."""
+    return tuple(float(f"{float(str(step)) * metres:.9g}") for step in steps)

@@ -1,6 +1,7 @@
 """Opening and cropping the picture in any file that people have, without segmenting it."""
 
 import dataclasses
+import glob
 import operator
 import os
 import re
@@ -15,7 +16,8 @@ from torchpore.core.arguments import check_shape
 from torchpore.core.errors import InputError, TorchporeError
 from torchpore.io.atomic import PathLike
 from torchpore.io.formats import open_image, open_slices
-from torchpore.io.image import Image, Request, cropped_shape, require_room
+from torchpore.io.image import Image, Request, cropped_shape, decoded, require_room
+from torchpore.io.slices import Slices
 
 Source = PathLike | Sequence[PathLike]
 Crop = str | slice | Sequence[str | slice | Sequence[int | None] | None] | None
@@ -84,17 +86,31 @@ def opened(path: Source, shape: Sequence[int] | None, dtype: Any, key: str | Non
     shape = None if shape is None else check_shape(shape)
     with ExitStack() as files:
         with _decoding(path):
-            first, *others = (Path(each).expanduser() for each in paths)
-            request = Request(files, shape, dtype, key)
-            image = open_slices([first, *others], request) if others else open_image(first, request)
-            if len(image.shape) > 3 and sum(size > 1 for size in image.shape) in (2, 3):
-                require_room(path, image.values.shape, image.values.dtype.itemsize)
-                image = dataclasses.replace(image, values=np.squeeze(image.values[:]), spacing=None)
+            found = [file for each in paths for file in _matches(Path(each).expanduser())]
+            request = Request(files, shape, dtype, *_parse_key(key))
+            image = open_slices(found, request) if len(found) > 1 else open_image(found[0], request)
         if len(image.shape) not in (2, 3) or 0 in image.shape or image.values.dtype.kind not in "biuf":
             raise InputError(f"{path} holds {image.values.dtype} shaped {image.shape}, not a 2-D or 3-D image")
         if shape is not None and [size for size in shape if size > 1] != [size for size in image.shape if size > 1]:
             raise InputError(f"{path} is shaped {image.shape}, not {tuple(shape)}: shape= is only for raw files")
         yield image
+
+
+def _matches(path: Path) -> list[Path]:
+    """The path, or the files under it if it is a wildcard."""
+    if path.exists() or not any(mark in str(path) for mark in "*?["):
+        return [path]
+    if not (found := sorted(glob.glob(str(path), recursive=True))):  # noqa: PTH207
+        raise InputError(f"{path} does not exist, and no file matches it as a wildcard")
+    return [Path(each) for each in found]
+
+
+def _parse_key(key: str | None) -> tuple[str | None, dict[str, str]]:
+    """The name and the picks in a key such as ``"exported_data,channel=1"``."""
+    pick = r"(?:^|[\s,]+)(channel|time|image)\s*=\s*(\w+)"
+    if key is None or not (picks := dict(re.findall(pick, str(key)))):
+        return key if key is None else str(key), {}
+    return re.sub(pick, "", key).strip(" ,") or None, picks
 
 
 @contextmanager
@@ -107,8 +123,9 @@ def _decoding(path: Source) -> Iterator[None]:
     except PermissionError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from error
     except Exception as error:  # each decoder has its own errors for a damaged file
+        where = " in ".join([*getattr(error, "__notes__", []), str(path)][: 1 + isinstance(path, str | os.PathLike)])
         raise InputError(
-            f"{path} is damaged or incomplete ({type(error).__name__}: {error}): copy or export it again"
+            f"{where} is damaged or incomplete ({type(error).__name__}: {error}): copy or export it again"
         ) from error
 
 
@@ -117,13 +134,7 @@ def cropped(path: Source, image: Image, box: tuple[slice, ...]) -> Image:
     if not isinstance(image.values, np.ndarray):
         require_room(path, cropped_shape(image.values.shape, box), image.values.dtype.itemsize)
     with _decoding(path):
-        values = image.values[box]
-        valid, micro = (None if mask is None else mask[box] for mask in (image.valid, image.micro))
-    if image.stamp.get("micro") == "negative":  # a soft medium marks the phase by the sign, of zeros too
-        values, micro = np.abs(values), np.signbit(values) & ~np.isnan(values)
-    elif "micro" in image.stamp:
-        micro = values == image.stamp["micro"]
-    return dataclasses.replace(image, values=values, valid=valid, micro=micro)
+        return image.values.decoded(image, box) if isinstance(image.values, Slices) else decoded(image, box)
 
 
 def as_shown(image: Image) -> Image:

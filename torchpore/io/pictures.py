@@ -9,10 +9,9 @@ import PIL.PngImagePlugin
 
 from torchpore.core.errors import InputError
 from torchpore.imaging.blocks import slabs
+from torchpore.io.axes import arrange
 from torchpore.io.image import STAMP, Image, Request, in_metres, parse_stamp, require_room
-
-FINEST_PRINT_DPI = 1200
-"""Resolutions up to this are set for screens and printers, and say nothing about the rock."""
+from torchpore.io.voxel_size import FINEST_PRINT_DPI, INCH, Steps
 
 _ORIENTATION = 0x0112
 
@@ -23,11 +22,11 @@ def write_png(path: Path, image: Image) -> None:
         raise InputError("a PNG file holds one hard section: write volumes, soft media and fields to .tif")
     notes = PIL.PngImagePlugin.PngInfo()
     notes.add_text(STAMP, json.dumps(image.stamp))
-    dpi = [0.0254 / step for step in (image.spacing or ())[::-1] if 1e-9 <= step <= 1]
+    dpi = [INCH / step for step in (image.spacing or ())[::-1] if 1e-9 <= step <= 1]
     PIL.Image.fromarray(image.values).save(path, "PNG", pnginfo=notes, dpi=dpi if len(dpi) == 2 else None)
 
 
-def read_picture(kind: str, path: Path, _: Request) -> Image:
+def read_picture(kind: str, path: Path, request: Request) -> Image:
     """A picture in the format that Pillow calls ``kind``, turned as its EXIF tag says."""
     PIL.Image.init()
     with path.open("rb") as file:
@@ -50,9 +49,14 @@ def read_picture(kind: str, path: Path, _: Request) -> Image:
     if picture.mode in ("P", "PA"):
         palette = np.array([*(picture.getpalette() or []), *[0] * 768][:768], np.uint8).reshape(256, 3)
     dpi = [float(value) for value in picture.info.get("dpi", (0, 0))][:: 1 if orientation in (5, 6, 7, 8) else -1]
-    spacing = in_metres([1 / value for value in dpi], 0.0254) if min(dpi) > 1.001 * FINEST_PRINT_DPI else None
-    stamp = parse_stamp(picture.info.get(STAMP))
-    return Image(values, values.ndim == 3, palette, valid=valid, spacing=spacing, stamp=stamp)
+    steps = in_metres([1 / value for value in dpi], INCH) if min(dpi) > 1.001 * FINEST_PRINT_DPI else ()
+    known = {
+        "palette": palette,
+        "valid": valid,
+        "bilevel": picture.mode == "1",
+        "stamp": parse_stamp(picture.info.get(STAMP)),
+    }
+    return arrange(path, values, "YXS"[: values.ndim], request, Steps(dict(zip("YX", steps, strict=False))), **known)
 
 
 def _pixels(picture: PIL.Image.Image) -> np.ndarray:

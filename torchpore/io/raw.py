@@ -1,31 +1,23 @@
-"""Raw volumes: bare, or described by a MetaImage (MHD, MHA) or NRRD header."""
+"""Raw volumes: bare, or wherever and however a header says that its data are stored."""
 
 import bz2
-import io
-import json
 import math
 import re
 import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import nrrd
 import numpy as np
 
 from torchpore.core.arguments import check_shape
 from torchpore.core.errors import InputError
-from torchpore.core.units import metres_per
-from torchpore.io.image import STAMP, Image, Request, in_metres, parse_stamp, require_room, unitless_spacing
+from torchpore.io.archives import MAX_MEMBERS
+from torchpore.io.image import layers, require_room
 from torchpore.io.text import existing_file
 
-MET_TYPES = {
-    "MET_UCHAR": "u1", "MET_CHAR": "i1", "MET_USHORT": "u2", "MET_SHORT": "i2", "MET_UINT": "u4", "MET_INT": "i4",
-    "MET_ULONG_LONG": "u8", "MET_LONG_LONG": "i8", "MET_ULONG": "u4", "MET_LONG": "i4",
-    "MET_FLOAT": "f4", "MET_DOUBLE": "f8",
-}  # fmt: skip
-HEADERS = (".mhd", ".nhdr")
-_HEADER_BYTES = 2**20
+HEADER_BYTES = 2**22
 
 
 def raw_size(shape: Sequence[int], dtype: Any) -> tuple[tuple[int, ...], np.dtype, int]:
@@ -63,104 +55,105 @@ def read_raw(path: Path, shape: Sequence[int] | None, dtype: Any, offset: int = 
     return np.memmap(path, np.uint8 if kind.kind == "b" else kind, "r", offset, shape)
 
 
-def read_mhd(path: Path, _: Request) -> Image:
-    """A MetaImage. Its x, y, z are axes 2, 1, 0."""
-    fields, end = _header(path)
-    if missing := [name for name in ("DimSize", "ElementType", "ElementDataFile") if not fields.get(name.lower())]:
-        raise InputError(f"the header of {path} lacks {' and '.join(missing)}")
-    shape = [int(size) for size in fields["dimsize"].split()][::-1]
-    big = "true" in (fields.get(name, "").lower() for name in ("binarydatabyteordermsb", "elementbyteordermsb"))
-    if fields["elementtype"].upper() not in MET_TYPES or fields.get("elementnumberofchannels", "1") != "1":
-        raise InputError(f"{path} holds {fields['elementtype']} or several channels: save one number a voxel")
-    dtype = "<>"[big] + MET_TYPES[fields["elementtype"].upper()]
-    name = fields["elementdatafile"]
-    packed = fields.get("compresseddata", "").lower() == "true" or name.endswith(".gz")
-    data, offset = (path, end) if name.upper() == "LOCAL" else (_beside(path, name), 0)
-    values = _values(data, shape, dtype, offset, int(fields.get("headersize", 0)), "gzip" if packed else "raw")
-    steps = _numbers(fields.get("elementspacing") or fields.get("elementsize") or "1")[::-1]
-    return _described(path, values, steps, fields.get("unit", ""), fields)
+@dataclass(frozen=True)
+class Layout:
+    """How a header says that each of its data files is stored.
+
+    The data follow ``offset`` bytes and ``lines`` lines of the file, and then ``skip`` bytes of what it unpacks to.
+    With a ``skip`` of -1 they come last.
+    """
+
+    encoding: str = "raw"  # or "text", "hex", "gzip" (zlib too) or "bzip2"
+    offset: int = 0
+    lines: int = 0
+    skip: int = 0
+
+    def read(self, files: Sequence[Path], shape: tuple[int, ...], dtype: np.dtype) -> Any:
+        """The values, of which each file holds an equal share along the slowest axes."""
+        if min(shape) < 1:
+            raise InputError(f"the header of {files[0]} announces an empty array, shaped {shape}")
+        if len(files) == 1:
+            return self._read(files[0], shape, dtype)
+        leading = next((count for count in range(len(shape)) if math.prod(shape[:count]) == len(files)), None)
+        if leading is not None:
+            return layers(lambda index: self._read(files[index], shape[leading:], dtype), shape, dtype, leading)
+        if shape[0] % len(files):
+            raise InputError(f"the header names {len(files)} data files, from {files[0]} on, for {shape[0]} slices")
+        require_room(files[0], shape, dtype.itemsize)
+        return np.concatenate([self._read(file, (shape[0] // len(files), *shape[1:]), dtype) for file in files])
+
+    def _read(self, path: Path, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        count, size = math.prod(shape), path.stat().st_size
+        expected = count * dtype.itemsize
+        with path.open("rb") as file:
+            file.seek(self.offset)
+            for _ in range(min(self.lines, size)):
+                file.readline()
+            if self.encoding == "raw":
+                start = max(size - expected, file.tell()) if self.skip < 0 else file.tell() + self.skip
+                file.seek(min(start + expected, size))
+                if size < start + expected or file.read(3) not in (b"", b"\n", b"\r\n"):
+                    raise InputError(
+                        f"{path} holds {size - start} bytes, but {'×'.join(map(str, shape))} values of {dtype.name} "
+                        f"need {expected}: check the header, and that the file is whole"
+                    )
+                return np.memmap(path, dtype, "r", start, shape)
+            require_room(path, shape, 16 if self.encoding == "text" else 2 * dtype.itemsize)
+            require_room(path, [size], 2)
+            data = file.read()
+        if self.encoding == "text":
+            return text_values(path, data[max(self.skip, 0) :], shape, dtype)
+        if self.encoding == "hex":
+            data = bytes.fromhex("".join(data[max(self.skip, 0) :].decode().split()))
+        else:
+            skip = HEADER_BYTES if self.skip < 0 else self.skip
+            require_room(path, [expected + skip], 2)
+            data = unpacked(data, self.encoding, expected + skip + 1)
+            data = data[-expected:] if self.skip < 0 and len(data) <= expected + skip else data[skip:]
+        return byte_values(path, data, shape, dtype)
 
 
-def write_mhd(path: Path, image: Image) -> None:
-    """The data and their header. Lengths are in millimetres, as ITK reads them."""
-    header, data = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (".mhd", ".raw"))
-    values = image.values
-    values = values.astype(np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("<"), copy=False)
-    steps = [step * 1e3 for step in image.spacing] if image.spacing else [1] * values.ndim
-    fields = {
-        "ObjectType": "Image",
-        "NDims": values.ndim,
-        "BinaryData": True,
-        "BinaryDataByteOrderMSB": False,
-        "DimSize": " ".join(map(str, values.shape[::-1])),
-        "ElementSpacing": " ".join(f"{step:.12g}" for step in steps[::-1]),
-        "ElementType": next(name for name, code in MET_TYPES.items() if code == values.dtype.str[1:]),
-        STAMP: json.dumps(image.stamp),
-        "ElementDataFile": data.name,
-    }
-    header.write_text("".join(f"{name} = {value}\n" for name, value in fields.items()), encoding="utf-8")
-    values.tofile(data)
+def byte_values(path: Path, data: bytes, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """The values in bytes that must be as many as the header announces."""
+    if len(data) != (expected := math.prod(shape) * dtype.itemsize):
+        found = "more" if len(data) > expected else len(data)
+        raise InputError(f"the header of {path} announces {expected} bytes, but the data hold {found}")
+    return np.frombuffer(data, dtype).reshape(shape)
 
 
-def read_nrrd(path: Path, _: Request) -> Image:
-    """An NRRD file or detached header. Its first, fastest axis is our last."""
-    with path.open("rb") as file:  # pynrrd drops what is not ASCII, which would turn µm into m
-        header = nrrd.read_header(re.sub("[µμ]", "u", line.decode("utf-8", "replace")) for line in file)
-        fields, end = {name.replace(" ", ""): value for name, value in header.items()}, file.tell()
-    one = {"type": fields["type"], "endian": fields.get("endian", "little"), "encoding": "raw", "dimension": 1}
-    dtype = nrrd.read_data(one | {"sizes": np.array([1])}, io.BytesIO(bytes(8))).dtype
-    data, offset = (_beside(path, fields["datafile"]), 0) if "datafile" in fields else (path, end)
-    values = _values(data, fields["sizes"].tolist()[::-1], dtype, offset, fields.get("byteskip", 0), fields["encoding"])
-    steps = [math.hypot(*row) for row in fields.get("spacedirections", ())] or list(fields.get("spacings", ()))
-    return _described(path, values, steps[::-1], (fields.get("spaceunits") or fields.get("units") or [""])[0], fields)
+def text_values(path: Path, data: bytes, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """The values in text that must hold as many as the header announces."""
+    values = np.fromstring(data.replace(b",", b" "), sep=" ")
+    if len(values) != math.prod(shape):
+        raise InputError(f"the header of {path} announces {math.prod(shape)} numbers, but the data hold {len(values)}")
+    return values.astype(dtype).reshape(shape)
 
 
-def _header(path: Path) -> tuple[dict[str, str], int]:
-    """Fields by their names in lower case without spaces, and where the data start."""
-    fields, end = {}, 0
-    with path.open("rb") as file:
-        for line in file.read(_HEADER_BYTES).splitlines(keepends=True):
-            end += len(line)
-            key, _, value = line.decode("utf-8-sig", "replace").partition("=")
-            fields[key.strip().lower().replace(" ", "")] = value.strip()
-            if fields.get("elementdatafile", "").upper() == "LOCAL":
-                break
-    return fields, end
+def unpacked(data: bytes, encoding: str, most: int) -> bytes:
+    """Up to ``most`` bytes from gzip, zlib or bzip2 streams that follow each other."""
+    parts = []
+    while most > 0 and data.strip(b"\0\r\n"):
+        decoder = zlib.decompressobj(zlib.MAX_WBITS | 32) if encoding == "gzip" else bz2.BZ2Decompressor()
+        parts.append(decoder.decompress(data, most))
+        data, most = decoder.unused_data, most - len(parts[-1])
+    return b"".join(parts)
+
+
+def named_files(header: Path, name: str, listed: Sequence[str]) -> list[Path]:
+    """The data files: one ``name``, the ``listed`` ones for LIST, or a pattern such as ``s%03d.raw 1 40 1``."""
+    names = [name]
+    if re.fullmatch(r"LIST(\s+\dD?)?", name, re.I):
+        names = [line.strip() for line in listed if line.strip()]
+    elif series := re.fullmatch(r"(.*%\.?\d*[diu].*?)\s+(-?\d+)\s+(-?\d+)(?:\s+(-?\d+))?(?:\s+\d)?", name):
+        first, last, step = int(series[2]), int(series[3]), int(series[4] or 1)
+        names = [series[1] % number for number in range(first, last + (1 if step > 0 else -1), step)[:MAX_MEMBERS]]
+    if not names:
+        raise InputError(f"{header} names no data file")
+    return [_beside(header, each) for each in names]
 
 
 def _beside(header: Path, name: str) -> Path:
-    """The data file; a header that has moved, or came from Windows, may name a folder that is not here."""
-    if name.upper().startswith("LIST") or "%" in name:
-        raise InputError(f"{header} spreads its data over many files: join them into one, or read their folder")
-    name = name.replace("\\", "/")
-    return existing_file(header.parent / (name if (header.parent / name).is_file() else Path(name).name))
-
-
-def _numbers(text: str) -> list[float]:
-    return [float(part) for part in re.split(r"[\s,]+", text.strip())]
-
-
-def _values(path: Path, shape: list[int], dtype: Any, offset: int, skip: int, encoding: str) -> np.ndarray:
-    _, kind, expected = raw_size(shape, dtype)
-    if encoding == "raw":
-        return read_raw(path, shape, kind, max(path.stat().st_size - expected, offset) if skip < 0 else offset + skip)
-    if encoding not in ("gzip", "gz", "bzip2", "bz2"):
-        raise InputError(f"{path} has the encoding {encoding!r}: save it as raw or gzip")
-    require_room(path, shape, 2 * kind.itemsize)
-    decoder = zlib.decompressobj(zlib.MAX_WBITS | 32) if encoding.startswith("g") else bz2.BZ2Decompressor()
-    with path.open("rb") as file:
-        file.seek(offset)
-        data = decoder.decompress(file.read(), expected + 1)
-    if len(data) != expected:
-        found = "more" if len(data) > expected else len(data)
-        raise InputError(f"the header of {path} announces {expected} bytes, but the data hold {found}")
-    return np.frombuffer(data, kind).reshape(shape)
-
-
-def _described(path: Path, values: np.ndarray, steps: list[float], unit: str, fields: dict[str, str]) -> Image:
-    stamp = parse_stamp(fields.get(STAMP))
-    if len(steps) != values.ndim:
-        return Image(values, stamp=stamp)
-    metres = metres_per(unit)
-    spacing, assumption = (in_metres(steps, metres), "") if metres else unitless_spacing(path, steps)
-    return Image(values, spacing=spacing, assumption=assumption, stamp=stamp)
+    """A header that has moved, or came from Windows, may name a folder that is not here."""
+    given = Path(name.strip('"').replace("\\", "/"))
+    places = header.parent / given, header.parent / given.name, header.parent / f"{given.name}.gz"
+    return next((place for place in places if place.is_file()), None) or existing_file(places[1])

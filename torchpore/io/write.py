@@ -99,12 +99,14 @@ def _contents(data: Any, spacing: Spacing) -> tuple[dict[str, np.ndarray], tuple
             shape = values.shape[-3:]
             return {"values": values}, shape, {"spacing": parse_spacing(spacing, len(shape))}
         data, spacing = Medium(values, spacing), None
-    stamp = {
+    stamp: Stamp = {
         "pore": "soft" if data.soft else 1,
         "spacing": data.spacing if spacing is None else parse_spacing(spacing, data.ndim),
         "periodic": data.periodic,
         "normal": data.normal,
     }
+    if data.periodic:  # which holds only as long as no other program crops it
+        stamp["shape"] = data.shape
     arrays = {"pore": data.pore, "valid": data.valid if data.masked else None, "micro": data.micro}
     return {name: to_numpy(array) for name, array in arrays.items() if array is not None}, data.shape, stamp
 
