@@ -77,6 +77,9 @@ def test_capillary_tables_that_give_the_clean_curve(file, text):
         (HEAD + "-1,0\n" + ROWS, "line 2 .*not positive"),
         (HEAD + ROWS + "overrange,0.95\n", "line 6"),
         ("Run,P (psi),S\n" + "".join(f"a,{row}\n" for row in ROWS.split()) + "Total,1611,1.7\n", "line 6 .*totals"),
+        (HEAD + ROWS + "2000;0.95\n", "line 6 .*not a row of numbers"),
+        (HEAD + ROWS + "l000,O.95\n", "line 6 .*not a row of numbers"),
+        ("sigma cos(theta) = 367\n" + HEAD + ROWS, "no number after"),
         ("P (psi),S (%)\n" + ROWS, "read as fractions"),
         ("Air-brine centrifuge\n" + HEAD + ROWS, "give tension="),
         ("Contact angle: see report\n" + HEAD + ROWS, "no number after"),
@@ -120,6 +123,7 @@ def test_a_stray_quote_that_takes_in_a_row_is_named(file):
     [
         "Adv. Contact Angle:,130.000 °,Rec. Contact Angle:,110.000 °\nHg Surface Tension:,485.000 dynes/cm\n{}{}",
         "# theta = 130 deg, sigma = 0.485 N/m\n{}{}",
+        "Gamma ray 45 API\nContact angle: 130\nSurface tension at 25 °C: 485 dyn/cm\n{}{}",
         "Contact angle (°),130\nInterfacial tension (mN/m),485\n{}{}",
         "Plug,Contact angle,Surface tension (dyn/cm)\nA,130,485\n\n{}{}",
         '{}{}\nContact angle: 130\n"Tension: 485,0 mN/m"\n',
@@ -173,6 +177,17 @@ def test_row_numbers_in_a_table_without_headings(file):
     assert tp.read_correlation(file("0,1,1\n1,0.5,0.6\n2,0.1,0.2\n"), column=2, unit="px").lags.tolist() == [0, 1, 2]
     with pytest.raises(tp.InputError, match="not in s, min"):
         tp.read_breakthrough(file("Volume (mL),C/C0\n5,0.1\n9,0.9\n"), unit="min")
+
+
+def test_doubtful_axes_are_named(file):
+    with pytest.warns(tp.TorchporeWarning, match="Flasche for the axis, though it looks like row numbers"):
+        tp.read_breakthrough(file("Flasche,C/C0\n1,0\n2,0.2\n3,0.8\n"), unit="min")
+    with pytest.warns(tp.TorchporeWarning, match="falls from line 3 to line 4"):
+        tp.read_breakthrough(file("t (s),C/C0\n1,0\n20,0.2\n3,0.8\n4,0.9\n"))
+    assert tp.read_breakthrough(file("t (s),C/C0\n3,0.8\n1,0\n4,0.9\n2,0.2\n")).time.tolist() == [1, 2, 3, 4]
+    with pytest.warns(tp.TorchporeWarning, match="added 1 atm"):
+        tp.read_capillary_curve(file("Pressures are in psig\n" + HEAD + ROWS))
+    assert_clean_curve(tp.read_capillary_curve(file("Confining pressure: 800 psig\n" + HEAD + ROWS)))
 
 
 def two_point(heading, scale=lambda s: s, start=1):

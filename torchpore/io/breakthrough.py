@@ -66,7 +66,7 @@ def _breakthrough(table: Table, column: int | str | None, unit: str | None) -> B
         raise InputError(f"{table.path} does not say what its time is in: give unit='s', 'min', 'h' or 'pore volumes'")
     if stated is not None and _SECONDS.get(stated) != _SECONDS.get(unit):
         raise InputError(f"{table.path} gives its time in {stated}, not in {unit}: leave unit= out")
-    _, time, values = table.readings(clock, reading)
+    _, time, values = table.sorted_readings(clock, reading)
     heading = plain_name(re.sub(r"[(\[].*", "", table.names[reading]))
     relative = bool({heading, plain_name(table.units[reading])} & set(map(plain_name, _RELATIVE)))
     values = values / (table.whole(reading, values) if relative else 100 if table.units[reading] == "%" else 1)

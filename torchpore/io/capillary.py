@@ -164,7 +164,10 @@ def _pressure_unit(table: Table, column: int, unit: str | None) -> tuple[float, 
     gauge, absolute = (re.search(pattern, f"{heading} {unit or ''}", re.I) for pattern in (_GAUGE, _ABSOLUTE))
     if stated not in (None, size) or (gauge and absolute):
         raise InputError(f"unit={unit!r} contradicts the heading {table.names[column]!r} in {table.path}: leave it out")
-    return size, bool(gauge)
+    notes = [
+        text for _, cells in table.notes if not re.search(r"\d", text := " ".join(cells)) and cells not in table.head
+    ]
+    return size, bool(gauge or (not absolute and re.search(r"(psi|bar|pa)g\b|gauge press", " ".join(notes), re.I)))
 
 
 def _fractions(table: Table, column: int, values: np.ndarray, pore_volume: float | None) -> np.ndarray:

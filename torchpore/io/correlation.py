@@ -67,11 +67,10 @@ def read_correlation(
 
 def _correlation(table: Table, column: str | int | None, porosity: float | None, unit: str | None) -> Correlation:
     lag, position = _columns(table, column, unit)
-    lines, lags, values = table.readings(lag, position)
+    lines, lags, values = table.sorted_readings(lag, position)
     if len(lags) < 2:
         raise InputError(f"column {table.label(position)} of {table.path} has fewer than two values")
-    order = np.argsort(lags, kind="stable")
-    lags, values, lines = lags[order], values[order] / table.whole(position, values), lines[order]
+    values = values / table.whole(position, values)
     for bad in np.flatnonzero((np.diff(lags, prepend=-1) == 0) | (lags < 0))[:1]:
         raise InputError(f"{table.path}, line {lines[bad]}: the lag {lags[bad]:g} is negative or stands twice")
     for bad in np.flatnonzero(np.abs(values) > 1.05)[:1]:
@@ -89,8 +88,8 @@ def _correlation(table: Table, column: str | int | None, porosity: float | None,
             )
         values = (values - values[0] ** 2) / (values[0] - values[0] ** 2)
     tail = values[lags >= min(lags[-1] / 2, lags[-2])]
-    if tail.min() > 0.05 and np.ptp(tail) < 0.15 * tail.min() and tail.max() < 0.7:
-        table.warn(f"the curve levels off at {tail[-1]:.2g} and not at 0, as a two-point probability does")
+    if (level := np.abs(tail).min()) > 0.05 and np.ptp(tail) < 0.25 * level:
+        table.warn(f"the curve levels off at {tail[-1]:.2g} and not at 0: check that it is the correlation or S₂")
     if unit and (stated := metres_per(table.units[lag])) and stated != metres_per(unit):
         table.warn(f"its lags are in {table.units[lag]}, and were read in {unit} as asked")
     unit = unit or table.units[lag]

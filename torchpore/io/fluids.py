@@ -8,7 +8,7 @@ from torchpore.io.stated import stated_values
 from torchpore.io.tables import Table
 from torchpore.morphology.capillary import MERCURY_ANGLE, MERCURY_TENSION
 
-_TENSION = r"(?<![a-z])(?:tension|ift|sigma|gamma|[σγ])(?![a-z]|\W*cos)"
+_TENSION = r"(?<![a-z])(?:tension|ift|sigma|gamma|[σγ])(?![a-z]|\W*(?:cos|ray))"
 _ANGLE = r"(?:contact|wetting|advancing|intrusion)[\s_-]*angle|(?<![a-z(])(?<!cos )(?:theta|θ)"
 _ADVANCING = r"\badv\w*\.?[\s_]*(?:contact[\s_]*)?angle|contact angle\W*adv\w*\W?"
 _OTHER_FLUIDS = r"(air|gas|oil)\W(brine|water|oil)|centrifuge|porous.plate"
@@ -25,7 +25,7 @@ def measured_fluids(table: Table, tension: float | None, contact_angle: float | 
     angles = stated_values(table, _ADVANCING) or stated_values(table, _ANGLE)
     degrees = [math.degrees(angle) if re.search(r"\brad(ians?)?\b", words) else angle for angle, words in angles]
     tension = _choose(table, "tension", tension, tensions, "tension")
-    contact_angle = _choose(table, "contact_angle", contact_angle, degrees, "contact.angle")
+    contact_angle = _choose(table, "contact_angle", contact_angle, degrees, r"contact.angle|cos\W*(theta|θ)")
     if tensions and tension and not is_mercury(tension) and contact_angle is None:
         raise InputError(f"{table.path} states a tension that is not mercury's, and no angle: give contact_angle=")
     wets = bool(degrees) and contact_angle is not None and contact_angle < 90
@@ -37,7 +37,7 @@ def measured_fluids(table: Table, tension: float | None, contact_angle: float | 
 
 
 def _choose(table: Table, name: str, given: float | None, stated: list[float], label: str) -> float | None:
-    listed = " and ".join(f"{value:g}" for value in stated)
+    listed = " and ".join(f"{value:g}" for value in stated[:3])
     if given is not None:
         if stated and not any(math.isclose(given, value, rel_tol=1e-3) for value in stated):
             table.warn(f"it states {name}={listed}, but {given:g} was given and is used")

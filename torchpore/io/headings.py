@@ -7,7 +7,8 @@ from torchpore.io.numbers import UNITS, plain_text
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.S)
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[_/,\s]\s*)([^_/,\s]+)", re.S)
 _COUNTER = re.compile(
-    r"(.*\b)?(#|№|n[or°º]?|num|number|index|idx|id|i|row|step|point|pt|seq|sample|vial|tube|reading|unnamed: \d+)\.?"
+    r"(.*\b)?(#|№|n[or°º]?|num|number|index|idx|id|i|row|step|point|pt|seq|obs|record"
+    r"|sample|vial|tube|reading|unnamed: \d+)\.?"
 )
 
 

@@ -58,6 +58,8 @@ def numbers_in_rows(rows: list[Row], file: Path) -> Layout:
     labelled = [n for n, cells in rows[stop:] if any(map(is_quantity, cells)) and not re.search("[:=]", "".join(cells))]
     warn_left_out(file, [n for n, _ in totals] + labelled, "taken for totals or notes")
     head = _head([cells for _, cells in rows[:start]], min(len(columns), 2))
+    garbled = [n for n, cells in rows[:start] + rows[stop:] if cells not in head and _is_garbled(cells)]
+    warn_left_out(file, [n for n in garbled if n not in labelled], "not a row of numbers like the others")
     return Layout(head, [row for row in rows[start:stop] if row not in totals], rows[:start] + rows[stop:])
 
 
@@ -147,6 +149,12 @@ def _is_footnote(cells: list[str], columns: list[int]) -> bool:
         return False
     first = "".join(_in(cells, columns[:1]))
     return not any(map(is_quantity, cells)) or (first[:2].isalpha() and not is_missing(first))
+
+
+def _is_garbled(cells: list[str]) -> bool:
+    """Digits in every cell, with no word beside them, and no date."""
+    text = " ".join(cells) if all(re.search(r"\d", cell) for cell in cells) else ""
+    return len(re.findall(r"\d+", text)) > 1 and not re.search(r"[^\W\d]{2}|[:=]|\d+([-/.])\d+\1\d", text)
 
 
 def _head(above: list[list[str]], least: int) -> list[list[str]]:

@@ -34,7 +34,7 @@ def to_metres(points: np.ndarray, name: str) -> tuple[np.ndarray, str]:
         raise InputError(f"the coordinates lie outside {title}: check the system, and that x is the longitude")
     if crs.is_projected and _is_true(crs, angles, (points.min(0) + points.max(0)) / 2):
         return points, crs.to_string()
-    origin = meridian.longitude * meridian.unit_conversion_factor if meridian else 0
+    origin = meridian.longitude * float(meridian.unit_conversion_factor) if meridian else 0
     longitude = float(np.angle(np.exp(1j * (np.radians(longitudes) + origin)).mean(), deg=True))
     latitude = float(latitudes.min() + latitudes.max()) / 2
     local = f"+proj=aeqd +lat_0={latitude:.6f} +lon_0={longitude:.6f} +datum=WGS84 +units=m"

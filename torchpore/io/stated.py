@@ -6,6 +6,7 @@ from torchpore.io.numbers import plain_text
 from torchpore.io.tables import Table
 
 _VALUE = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|\.\d+)"
+_TEMPERATURE = re.compile(r"(at|@)? ?[\d.,]+ ?(°|deg)? ?[CFK]\b")
 _UNIT = r"(%|°|[^\W\d][\w/.^³²-]*)"
 
 
@@ -27,7 +28,7 @@ def stated_values(table: Table, label: str) -> list[tuple[float, str]]:
     )
     found: dict[float, str] = {}
     for text in texts:
-        for bracketed, before, value, after in re.findall(pattern, plain_text(text)[:300], re.I):
+        for bracketed, before, value, after in re.findall(pattern, _TEMPERATURE.sub("", plain_text(text)[:300]), re.I):
             units = " ".join(filter(None, (after, bracketed, before)))
             found.setdefault(float(value.replace(",", ".")), units.lower())
     return list(found.items())

@@ -121,10 +121,13 @@ class Table:
         if len(columns) > 1 + (other is None) and self.counts_rows(columns[0]):
             steps = np.diff(self.numbers(columns[1], allow_missing=True))
             if not (steps <= 0).any():
-                first, second = map(self.label, columns[:2])
-                self.warn(f"took column {first} for row numbers, and column {second} for the axis")
+                self.warn("took column {} for row numbers, and {} for the axis".format(*map(self.label, columns[:2])))
                 return columns[1]
-        return columns[0] if len(columns) > (other is None) else None
+        if len(columns) <= (other is None):
+            return None
+        if self.names[first := columns[0]] and self.counts_rows(first) and self.texts(first)[:3] == ["1", "2", "3"]:
+            self.warn(f"took column {self.label(first)} for the axis, though it looks like row numbers")
+        return first
 
     def number(self, row: int, position: int, *, allow_missing: bool = False) -> float:
         """A cell as a finite number in its column's unit; an empty or ``n/a`` one is NaN if that is allowed."""
@@ -152,6 +155,17 @@ class Table:
             raise InputError(f"{self.path} has no row with values in both {self.label(axis)} and {self.label(column)}")
         self.left_out(self.lines[~known], f"no value in column {self.label(axis)} or {self.label(column)}")
         return self.lines[known], x[known], y[known]
+
+    def sorted_readings(self, axis: int, column: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`readings` by rising axis. If sorting makes the curve rougher, a row was mistyped and not misplaced."""
+        lines, x, y = self.readings(axis, column)
+        order = np.argsort(x, kind="stable")
+        if (falls := np.diff(x) < 0).any() and np.abs(np.diff(y[order])).sum() > 1.001 * np.abs(np.diff(y)).sum():
+            at = falls.argmax()
+            self.warn(
+                f"column {self.label(axis)} falls from line {lines[at]} to line {lines[at + 1]}: is one mistyped?"
+            )
+        return lines[order], x[order], y[order]
 
     def whole(self, position: int, values: np.ndarray) -> float:
         """What stands for the whole in a column of shares that come near it: 100 if they are per cent, else 1."""

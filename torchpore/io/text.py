@@ -42,18 +42,19 @@ def opened_text(path: PathLike, encoding: str | None = None) -> Iterator[str]:
         raise InputError(f"{file} holds {size / 1e9:.1f} GB, and text files are read up to 1 GB: is it a volume?")
     try:
         data = file.read_bytes()
-        found = UnicodeDammit(data.decode(encoding) if encoding else data or "", user_encodings=_ENCODINGS)
+        found = UnicodeDammit(data, user_encodings=_ENCODINGS) if data and not encoding else None
+        text = (found.unicode_markup or "") if found else data.decode(encoding or "utf-8")
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
     except (LookupError, UnicodeError) as error:
         raise InputError(f"cannot read {file} with encoding={encoding!r} (--encoding): {error}") from None
-    text = (found.unicode_markup or "").replace("\ufeff", "").rstrip("\0\x1a")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{file} is a binary file, or text that needs encoding= (--encoding), such as utf-16-le")
     try:
         yield re.sub(r"\r+\n|\r", "\n", text)
     except InputError as error:
-        if found.original_encoding not in _ENCODINGS[1:]:
+        if not found or found.original_encoding not in _ENCODINGS[1:]:
             raise
         advice = "if it is Shift-JIS, GBK or another, give encoding= (--encoding)"
         raise InputError(f"{str(error).rstrip('.')}. The file was read as Windows-1252: {advice}") from None

@@ -106,9 +106,7 @@ def remove_floating_solid(medium: MediumLike) -> Medium:
         held[runs.paint(np.arange(runs.clusters + 1, dtype=np.int32))[ndimage.binary_dilation(~valid)]] = True
     held |= merged == np.bincount(merged, runs.sizes()).argmax()
     floating = torch.from_numpy(runs.paint(~np.isin(merged, merged[held]))).to(medium.device)
-    return dataclasses.replace(
-        medium, pore=medium.pore.masked_fill(floating, 1), valid=valid if medium.masked else None
-    )
+    return dataclasses.replace(medium, pore=medium.pore.masked_fill(floating, 1))
 
 
 def _crossing_sample(runs: Runs, medium: Medium, axis: int | None) -> np.ndarray:
