@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
 
 import torchpore as tp
 from experiments.common import DATA, load_rock
 from torchpore.inference.evidence import Evidence
 from torchpore.inference.families.grain import GrainProblem, fit_grains
-from torchpore.inference.realisations import Box, choose_box, draw, solve
+from torchpore.inference.realisations import Box, Solved, choose_box, draw, solve
 
 Run = dict[str, Any]
 _KNOWN = {
@@ -100,7 +99,7 @@ def without(name: str, traits: Sequence[str]) -> Run:
     evidence = Evidence(cut(scan(name), 12, 0))
     problem = GrainProblem(evidence, tp.GrainModel, 0, dict.fromkeys(traits, 0.0))
     model = problem.model(fit_grains(problem, seed=0), float(tp.porosity(scan(name))))
-    box = choose_box(model, 1.0, evidence.length, table=False, shape=(176,) * 3)
+    box = choose_box(1.0, evidence.decay_length, table=False, shape=(176,) * 3)
     return _mean(model, box, range(6 if model.porosity < 0.1 else 2)) | {
         "misfit": evidence.misfit(evidence.simulate(model, 0))
     }
@@ -113,5 +112,5 @@ def _free(name: str) -> Run:
 
 
 def _mean(model: Any, box: Box, seeds: range) -> Run:
-    flow, current = torch.stack([solve(draw(model, box, seed), box) for seed in seeds]).mean((0, 2)).tolist()
-    return {"K": flow, "F": 1 / current}
+    solved = Solved.stack(solve(draw(model, box, seed), box) for seed in seeds)
+    return {"K": float(solved.permeability.mean()), "F": float(1 / solved.conductivity.mean())}

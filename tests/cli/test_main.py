@@ -10,10 +10,13 @@ import pytest
 import torch
 
 import torchpore as tp
-from torchpore.cli import main, options
-from torchpore.cli.output import emit
+from torchpore.cli import main
+from torchpore.cli.flags import add_job
 from torchpore.cli.parser import CommandParser
+from torchpore.core.options import option
 from torchpore.io.atomic import atomic_path
+from torchpore.jobs.job import Job, Paths, Reply
+from torchpore.jobs.options import RawReading
 
 
 @pytest.fixture
@@ -21,12 +24,15 @@ def command(cli, monkeypatch):
     """Run a function as if it were a command with the shared flags."""
 
     def run(function, *words):
+        class Try(RawReading, Job):
+            unnamed = "files"
+            files: Paths = option("", ())
+
+            def run(self):
+                return function(self)
+
         parser = CommandParser(prog="torchpore")
-        sub = parser.add_subparsers(dest="command").add_parser("try")
-        sub.add_argument("files", nargs="*")
-        options.add_reading(sub)
-        options.add_printing(sub)
-        sub.set_defaults(run=function)
+        add_job(parser.add_subparsers(dest="command").add_parser("try"), Try)
         monkeypatch.setattr(main, "build_parser", lambda: parser)
         return cli("try", *words)
 
@@ -52,8 +58,8 @@ def test_reading_flags_become_arguments_of_read(command):
     Path("a.png").touch()
     seen = {}
     words = ["--pore", "0", "--crop", ":-4", "2:", "--spacing", "2.6um", "a.png", "--shape", "4", "5"]
-    assert command(lambda args: seen.update(options.reading(args), files=args.files), *words).status == 0
-    assert seen == {"pore": 0, "spacing": 2.6e-6, "shape": (4, 5), "crop": ((None, -4), (2, None)), "files": ["a.png"]}
+    assert command(lambda args: seen.update(args.reading(), files=args.files), *words).status == 0
+    assert seen == {"pore": 0, "spacing": 2.6e-6, "shape": (4, 5), "crop": ((None, -4), (2, None)), "files": ("a.png",)}
 
 
 @pytest.mark.parametrize(
@@ -81,7 +87,7 @@ def test_json_is_strict_and_alone_on_stdout(command):
         print("a library's chatter")
         for _ in range(2):
             warnings.warn("few pores", tp.TorchporeWarning, stacklevel=1)
-        emit(args, {"f": torch.tensor([2.0, math.inf]), "n": math.nan}, {"F": 2})
+        return Reply({"f": torch.tensor([2.0, math.inf]), "n": math.nan}, {"F": 2})
 
     done = command(noisy, "--json")
     assert done.json == {"format_version": 1, "torchpore_version": tp.__version__, "f": [2.0, None], "n": None}

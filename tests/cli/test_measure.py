@@ -7,7 +7,7 @@ from PIL import Image
 from scipy import ndimage, special
 
 import torchpore as tp
-from torchpore.measurements.registry import MEASUREMENTS
+from torchpore.measurements import QUANTITIES
 
 RAW = ("--pore", "0", "--shape")
 
@@ -79,7 +79,7 @@ def test_every_measurement_reaches_the_json_and_the_report(cli, rock):
         "--diffusivity",
         "2e-9",
     )
-    words = (*raw(rock), "--spacing", "5um", "--axis", "0", "--also", *MEASUREMENTS, "--peclet", "1", "5", *lab)
+    words = (*raw(rock), "--spacing", "5um", "--axis", "0", "--also", *QUANTITIES, "--peclet", "1", "5", *lab)
     done = cli("measure", *words, "--out", "out", "--json")
     result, medium = done.json, tp.Medium(rock, "5um")
     assert result == json.loads(Path("out/result.json").read_text())
@@ -155,6 +155,6 @@ def test_an_interrupted_report_leaves_the_folder_as_it_was(cli, rock, monkeypatc
         Path("out").mkdir()
         Path("out/result.json").write_text("old")
     before = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
-    monkeypatch.setattr("torchpore.report.page.write_report", interrupt)
+    monkeypatch.setattr("torchpore.write_report", interrupt)
     assert cli("measure", *words, "--only", "porosity", "--out", "out", "--overwrite").status == 130
     assert {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")} == before

@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.jobs.settings import EXAMPLES
+from torchpore.jobs.options import EXAMPLES, PredictOptions
 from torchpore.jobs.sources import read_sections
 
 SMALL = ("--model", "gaussian", "--shape", "24", "--realisations", "2")
@@ -85,7 +85,7 @@ def test_the_example_says_that_it_is_synthetic(cli):
     from torchpore.io.berea_tables import BEREA_SECTIONS
 
     assert list(EXAMPLES[1:]) == [f"berea-{code}" for code in BEREA_SECTIONS]
-    [example] = read_sections([], {"example": "section"})
+    [example] = read_sections([], PredictOptions.of(example="section"))
     assert "synthetic" in example.name
     assert example.photograph().shape[:2] == example.data.shape
 
@@ -95,7 +95,7 @@ def test_pages_are_segmented_alone_and_take_one_normal_each(cli):
     noise = np.random.default_rng(0).normal(0, 3, (3, 60, 70))
     pages = [np.where(pore, dark, dark + 60) for pore, dark in zip(pores, (20, 100, 170), strict=True)] + noise
     tifffile.imwrite("pages.tif", pages.astype("uint8"), photometric="minisblack")
-    sections = [item.data for item in read_sections(["pages.tif"], {"pore": "black", "normal": (2, 0, 1)})]
+    sections = [item.data for item in read_sections(["pages.tif"], PredictOptions.of(pore="black", normal=(2, 0, 1)))]
     assert [each.normal for each in sections] == [2, 0, 1]
     assert all((each.pore.numpy() == pore).mean() > 0.98 for each, pore in zip(sections, pores, strict=True))
     assert "2 axes for 3 sections" in cli("predict", "pages.tif", "--pore", "black", "--normal", "0", "1").err
@@ -108,7 +108,7 @@ def test_plug_measurements_reach_predict_in_si(cli, monkeypatch):
         seen.update(options, count=len(source))
         raise tp.InputError("enough")
 
-    monkeypatch.setattr("torchpore.prediction.predict.predict", stop)
+    monkeypatch.setattr("torchpore.predict", stop)
     save("a1.png", section(0)), save("a2.png", section(1))
     cli(
         "predict",
@@ -119,6 +119,8 @@ def test_plug_measurements_reach_predict_in_si(cli, monkeypatch):
         "500mD",
         "--formation-factor",
         "18",
+        "--porosity",
+        "0.2",
         "--microporosity",
         "3%",
     )

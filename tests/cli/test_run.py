@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from scipy import ndimage
 
 import torchpore as tp
@@ -73,7 +72,7 @@ def test_a_failed_member_is_recorded_and_stops_no_other(study):
     assert [row["status"] for row in rows] == ["ok"] * 8 + ["failed"] * 4 + ["ok"] * 4
     assert "s3.npy" in rows[8]["error"]
     assert float(rows[0]["porosity"]) == pytest.approx(np.load(study / "scans" / "s1.npy").mean())
-    assert yaml.safe_load((study / "one" / "config.yaml").read_text())["seeds"] == [0, 1]
+    assert read_yaml(study / "one" / "config.yaml")["seeds"] == [0, 1]
     assert "torch" in json.loads((study / "one" / "versions.json").read_text())
 
 

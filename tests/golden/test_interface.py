@@ -14,6 +14,8 @@ import torchpore as tp
 from torchpore.cli.main import build_parser
 
 SNAPSHOT = Path(__file__).parent / "expected" / "interface.json"
+CORRECTED = {("read_capillary_curve", "tension"), ("read_capillary_curve", "contact_angle")}
+"""Defaults that gave a wrong result: what the file states comes first, and the released value second."""
 
 
 def arguments(function):
@@ -68,7 +70,7 @@ def test_released_calls_still_work(released):
         for argument, (place, default) in old.items():
             assert argument in new, (name, argument)
             assert place in ("keyword", new[argument][0]), (name, argument)
-            assert default in ("required", new[argument][1]), (name, argument)
+            assert default in ("required", new[argument][1]) or (name, argument) in CORRECTED, (name, argument)
         assert not [key for key, (_, default) in new.items() if key not in old and default == "required"], name
 
 

@@ -9,7 +9,6 @@ import torch
 import torchpore as tp
 from torchpore.inference.families.gaussian import fit_gaussian
 from torchpore.inference.loss import fit_loss
-from torchpore.inference.training import run_steps
 
 
 def process_state():
@@ -23,36 +22,24 @@ def process_state():
     )
 
 
-def test_runs_quietly_in_one_process_and_leaves_no_trace(tmp_path, monkeypatch, capfd):
-    run_steps(lambda *_: None, max_iterations=1)
+@pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode])
+def test_a_fit_on_a_cluster_is_quiet_and_leaves_no_trace(tmp_path, monkeypatch, capfd, mode):
+    def fitted():
+        table, training = tp.berea_correlation(), {"shape": (16, 16), "max_iterations": 1}
+        return tp.fit(table, loss=tp.specific_surface, seed=0, **training).state_dict()
+
+    expected = fitted()
     monkeypatch.chdir(tmp_path)
+    torch.save({"state_dict": {"w": torch.ones(2)}}, "hpc_ckpt_1.ckpt")  # another job's
     cluster = {"RANK": 1, "LOCAL_RANK": 1, "WORLD_SIZE": 4, "GROUP_RANK": 0, "TORCHELASTIC_RUN_ID": "x"}
     for name, value in (cluster | {"SLURM_NTASKS": 4, "SLURM_PROCID": 1, "SLURM_JOB_NAME": "job"}).items():
         monkeypatch.setenv(name, str(value))
-    with torch.no_grad(), warnings.catch_warnings(action="error"):
+    with mode(), warnings.catch_warnings(action="error"):
         before = process_state()
-
-        def step(index, board):
-            assert signal.getsignal(signal.SIGTERM) == before[0][1]
-            return {"loss": 1 / (1 + index)} if index < 2 else None
-
-        assert run_steps(step, max_iterations=9) == [{"loss": 1}, {"loss": 0.5}]
+        torch.testing.assert_close(fitted(), expected)
         assert process_state() == before
-    assert len(run_steps(lambda *_: {"loss": 0}, max_iterations=3)) == 3
     assert capfd.readouterr() == ("", "")
-    assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("error", [KeyboardInterrupt, tp.InputError])
-def test_interrupts_and_errors_pass_through(error):
-    def step(index, board):
-        raise error
-
-    run_steps(lambda *_: None, max_iterations=1)
-    before = process_state()
-    with pytest.raises(error):
-        run_steps(step, max_iterations=3)
-    assert process_state() == before
+    assert [path.name for path in tmp_path.iterdir()] == ["hpc_ckpt_1.ckpt"]
 
 
 def test_a_loss_of_the_users_own_is_met_by_hard_samples():

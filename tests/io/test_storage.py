@@ -140,10 +140,16 @@ def test_a_migration_rewrites_an_old_file(tmp_path, monkeypatch):
 
 def test_refusals_leave_no_file(tmp_path):
     class Mine(tp.GaussianModel):
+        def __init__(self, size):
+            super().__init__(porosity=0.2, extent=size)
+
+    class GrainModel(tp.GrainModel):
         pass
 
-    with pytest.raises(tp.InputError, match="state_dict"):
-        tp.save([ROCK, Mine(porosity=0.2)], tmp_path / "a")
+    refused = {"config": Mine(9), "rename yours": GrainModel(porosity=0.2), "state_dict": torch.nn.Identity()}
+    for message, item in refused.items():
+        with pytest.raises(tp.InputError, match=message):
+            tp.save([ROCK, item], tmp_path / "a")
     assert not list(tmp_path.iterdir())
     with pytest.raises(tp.OutputExistsError):
         tp.save(ROCK, tp.save(ROCK, tmp_path / "a"))

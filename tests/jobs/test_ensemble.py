@@ -118,8 +118,8 @@ def test_realisations_depend_on_their_seed_alone():
 
 
 def test_formation_factors_are_averaged_as_conductivities():
-    assert mean_of("formation_factor", [10.0, math.inf]).mean == 20
-    assert mean_of("formation_factor_per_axis_0", [math.inf]).mean == math.inf
+    assert mean_of(("formation_factor",), [10.0, math.inf]).mean == 20
+    assert mean_of(("realisation", "formation_factor_per_axis", "0"), [math.inf]).mean == math.inf
 
 
 def test_samples_are_named_grouped_and_given_their_own_settings():
@@ -171,7 +171,7 @@ def test_a_config_saved_on_windows(encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("seeds: 1\nseeds: 2", "line 2: 'seeds' is given twice"),
+        ("seeds: 1\nseeds: 2", 'line 2: found duplicate key "seeds"'),
         ('out: "C:\\new\\table"', "use single quotes"),
         ("samples: *.png", "in quotes"),
         ("task:measure", "space after the colon"),

@@ -1,1 +1,1 @@
-"""The ``torchpore`` command: arguments in, a workflow called, text out."""
+"""The ``torchpore`` command: arguments in, a job run, text out."""

@@ -15,14 +15,16 @@ from typing import Any
 from tqdm import tqdm
 
 import torchpore
-from torchpore.cli import commands
+from torchpore.cli.flags import add_job, job_of
 from torchpore.cli.parser import CommandParser
 from torchpore.core.errors import TorchporeError, TorchporeWarning
 from torchpore.core.progress import show_progress
+from torchpore.jobs import commands
+from torchpore.report.results import to_json
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of ``torchpore`` with every module of ``cli/commands`` as a command."""
+    """The parser of ``torchpore`` with every module of ``jobs/commands`` as a command."""
     parser = CommandParser(
         prog="torchpore",
         description="Digital rock: from a thin section to a 3-D pore space, its permeability and formation factor.",
@@ -31,12 +33,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"torchpore {torchpore.__version__}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
     for entry in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{entry.name}")
-        command = subparsers.add_parser(
-            entry.name, help=module.HELP, description=module.HELP, epilog=getattr(module, "EXAMPLES", None)
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        job = getattr(importlib.import_module(f"{commands.__name__}.{entry.name}"), entry.name.capitalize())
+        add_job(subparsers.add_parser(entry.name, help=job.__doc__, description=job.__doc__, epilog=job.examples), job)
     return parser
 
 
@@ -50,15 +48,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help(sys.stderr)
         return 2
-    args.stdout = sys.stdout
     try:
         with (
             _plain_warnings(),
             _terminate_as_interrupt(),
-            show_progress(sys.stderr.isatty() and not getattr(args, "quiet", False)),
-            redirect_stdout(sys.stderr if getattr(args, "json", False) else sys.stdout),
+            show_progress(sys.stderr.isatty() and not args.quiet),
+            redirect_stdout(sys.stderr if args.json else sys.stdout),
         ):
-            return args.run(args) or 0
+            reply = job_of(args).run()
+        if reply and args.json:
+            print(to_json(reply.result))
+        elif reply and not args.quiet:
+            width = max(map(len, reply.lines), default=0)
+            print("\n".join(f"{label:<{width}}  {text}" for label, text in reply.lines.items()))
+        return int(bool(reply and reply.failed))
     except KeyboardInterrupt:
         print("torchpore: interrupted", file=sys.stderr)
         return 130

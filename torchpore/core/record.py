@@ -2,7 +2,7 @@
 
 import dataclasses
 import html
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
 import torch
@@ -12,7 +12,10 @@ import torch
 class Record:
     """Subclasses become frozen dataclasses. ``tp.save`` stores a record by its class name and its fields."""
 
+    _classes: ClassVar[dict[str, type]] = {}
+
     def __init_subclass__(cls) -> None:
+        register_class(cls._classes, cls)
         dataclasses.dataclass(init="__init__" not in vars(cls), frozen=True, repr=False, eq=False)(cls)
 
     def _summary(self) -> dict[str, str]:
@@ -29,6 +32,12 @@ class Record:
             for name, text in self._summary().items()
         )
         return f"<table><caption><b>{type(self).__name__}</b></caption>{rows}</table>"
+
+
+def register_class(classes: dict[str, type], cls: type) -> None:
+    """Enter a class under its name, for ``tp.load``. Torchpore's own keep theirs; otherwise the latest has it."""
+    if not classes.get(cls.__name__, object).__module__.startswith("torchpore."):
+        classes[cls.__name__] = cls
 
 
 def _describe(value: Any) -> str:

@@ -1,7 +1,11 @@
-"""Values as people type them on the command line or in a config. This module must not import torch."""
+"""Values as people type them, or as Python gives them in SI units. This module must not import torch."""
 
+import difflib
 import math
+import os
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from torchpore.core.errors import InputError
 from torchpore.core.units import MILLIDARCY, parse_length
@@ -16,13 +20,15 @@ _AREAS = {
 }
 
 
-def length(text: str) -> float:
+def length(text: Any) -> float:
     """Metres, from text with a unit."""
     return parse_length(text, name="the value")
 
 
-def permeability(text: str) -> float:
+def permeability(text: Any) -> float:
     """Square metres, from text with a unit such as ``500mD``."""
+    if not isinstance(text, str):
+        return positive(text)
     plain = re.sub("[µμ]", "u", text).replace("²", "2").replace("^", "").lower().replace("darcy", "d")
     match = re.fullmatch(r"\s*([\d.]+(?:e[-+]?\d+)?)\s*([a-z]+2?)\s*", plain)
     if match is None or match[2] not in _AREAS:
@@ -30,65 +36,81 @@ def permeability(text: str) -> float:
     return positive(match[1]) * _AREAS[match[2]]
 
 
-def number(text: str) -> float:
+def number(text: Any) -> float:
     """A finite number."""
     try:
         value = float(text)
-    except ValueError:
+    except (TypeError, ValueError):
         value = math.nan
     if not math.isfinite(value):
-        raise InputError(f"{text!r} is not a number" + ": write it with a decimal point" * ("," in text))
+        raise InputError(f"{text!r} is not a number" + ": write it with a decimal point" * ("," in str(text)))
     return value
 
 
-def positive(text: str) -> float:
+def positive(text: Any) -> float:
     """A number above zero."""
     if (value := number(text)) <= 0:
         raise InputError(f"{text!r} is not above zero")
     return value
 
 
-def fraction(text: str) -> float:
+def fraction(text: Any) -> float:
     """A number from 0 up to 1, or a percentage with its sign."""
-    value = number(text.rstrip("% ")) / 100 if text.endswith("%") else number(text)
+    value = number(text.rstrip("% ")) / 100 if str(text).endswith("%") else number(text)
     if not 0 <= value < 1:
-        hint = f": for {value:g} %, write {value / 100:g}" if 1 < value < 100 and "%" not in text else ""
+        hint = f": for {value:g} %, write {value / 100:g}" if 1 < value < 100 and "%" not in str(text) else ""
         raise InputError(f"{text!r} is not a fraction between 0 and 1{hint}")
     return value
 
 
-def whole(text: str) -> int:
+def whole(text: Any) -> int:
     """A whole number from 0 up."""
-    if not text.isdecimal():
+    if not str(text).isdecimal():
         raise InputError(f"{text!r} is not a whole number from 0 up")
     return int(text)
 
 
-def count(text: str) -> int:
+def count(text: Any) -> int:
     """A whole number from 1 up."""
-    if not text.isdecimal() or int(text) < 1:
+    if not str(text).isdecimal() or int(text) < 1:
         raise InputError(f"{text!r} is not a positive whole number")
     return int(text)
 
 
-def switch(text: str) -> bool:
+def switch(text: Any) -> bool:
     """True or false."""
-    if text.lower() not in ("true", "false"):
+    if str(text).lower() not in ("true", "yes", "on", "false", "no", "off"):
         raise InputError(f"{text!r} is neither true nor false")
-    return text.lower() == "true"
+    return str(text).lower() in ("true", "yes", "on")
 
 
-def phase(text: str) -> str | int | float:
-    """A pore phase: a number is a voxel value, anything else a name such as ``blue``."""
+def phase(text: Any) -> Any:
+    """A pore phase: a name such as ``blue``, a voxel value, or several values as a list or with commas."""
+    if isinstance(text, list | tuple) or "," in str(text):
+        return tuple(map(phase, text.strip("[]").split(",") if isinstance(text, str) else text))
     for kind in (int, float):
         try:
-            return kind(text)
+            return kind(str(text))
         except ValueError:
             continue
     return text
 
 
-def span(text: str) -> tuple[int | None, int | None]:
+def choice(text: Any, choices: Iterable[Any]) -> Any:
+    """One of ``choices``, in either case and with hyphens or underscores."""
+    names = {str(each).lower().replace("_", "-"): each for each in choices}
+    if (key := str(text).lower().replace("_", "-")) not in names:
+        near = [f" Did you mean {names[name]}?" for name in difflib.get_close_matches(key, names, n=1)]
+        raise InputError(f"{text!r} is not one of {', '.join(map(str, names.values()))}.{''.join(near)}")
+    return names[key]
+
+
+def path(text: Any) -> str:
+    """A path, with ``~`` expanded."""
+    return os.path.expanduser(text)  # noqa: PTH111 (a Path would drop a leading ./ from the user's names)
+
+
+def span(text: Any) -> tuple[int | None, int | None]:
     """``START:STOP`` along one axis; either end may be left out."""
     try:
         start, stop = (int(end) if end else None for end in text.split(":"))

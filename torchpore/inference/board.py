@@ -1,74 +1,77 @@
-"""What a fit tells TensorBoard."""
+"""The steps of a fit, with their progress bar and their log for TensorBoard."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from torchpore.core.correlation import Correlation
+import torch
+
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
+from torchpore.core.progress import progress_bar
 from torchpore.io.atomic import PathLike
 
 
 class Board:
-    """Writes to a new folder ``log_dir/<label>_<n>``; without a ``log_dir`` it does nothing."""
+    """Counts the ``steps`` of a loop, and logs them to a new folder ``log_dir/<label>_<n>`` if there is a ``log_dir``.
 
-    def __init__(self, log_dir: PathLike | None, label: str) -> None:
-        self._writer: Any = None
+    Check ``active`` before computing something only to log it.
+    """
+
+    def __init__(self, label: str, steps: int, log_dir: PathLike | None) -> None:
+        self.active, self._step = log_dir is not None, 0
         if log_dir is not None:
-            from torch.utils.tensorboard import SummaryWriter  # slow to import
+            from lightning.fabric.loggers import TensorBoardLogger  # slow to import
 
-            self._writer = SummaryWriter(str(_new_folder(Path(log_dir), label.replace(" ", "_"))))
+            folder = _new_folder(Path(log_dir).expanduser(), label)
+            self._logger: Any = TensorBoardLogger(folder.parent, name=folder.name, version="")
+        self._bar = progress_bar(range(steps), label=label)
 
-    @property
-    def active(self) -> bool:
-        """Whether anything is written: check it before computing something only to log it."""
-        return self._writer is not None
+    def __iter__(self) -> Iterator[int]:
+        for step in self._bar:
+            self._step = step
+            yield step
 
-    def losses(self, values: Mapping[str, float], step: int) -> None:
-        """Log named numbers."""
-        for name, value in values.items() if self.active else ():
-            self._writer.add_scalar(name, value, step)
+    def losses(self, values: Mapping[str, float]) -> None:
+        """Show and log named numbers."""
+        self._bar.set_postfix(dict(itertools.islice(values.items(), 2)), refresh=False)
+        if self.active:
+            self._logger.log_metrics(values, self._step)
 
-    def curves(self, name: str, curves: Mapping[str, Correlation], step: int) -> None:
+    def curves(self, name: str, lags: torch.Tensor, curves: Mapping[str, torch.Tensor], unit: str) -> None:
         """Log named curves as one picture."""
-        if not self.active:
-            return
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(5, 3.5), layout="constrained")
-        axes = figure.subplots()
-        for label, curve in curves.items():
-            scale, unit = (1e6, "µm") if curve.unit == "m" else (1, "voxel")
-            axes.plot(scale * curve.lags.cpu().numpy(), curve.values.detach().cpu().numpy(), label=label)
-            axes.set(xlabel=f"lag ({unit})", ylabel=name)
+        axes, (scale, symbol) = figure.subplots(), (1e6, "µm") if unit == "m" else (1, unit)
+        for label, values in curves.items():
+            axes.plot(scale * lags.cpu().numpy(), values.detach().cpu().numpy(), label=label)
+        axes.set(xlabel=f"lag ({symbol})", ylabel=name)
         axes.legend()
-        self._writer.add_figure(name, figure, step, close=False)
+        self._logger.experiment.add_figure(name, figure, self._step, close=False)
 
-    def slices(self, name: str, medium: Medium, step: int) -> None:
+    def slices(self, medium: Medium) -> None:
         """Log a section, or the middle slice of a volume, with pore in black."""
-        if self.active:
-            pore = medium.pore if medium.ndim == 2 else medium.pore[len(medium.pore) // 2]
-            self._writer.add_image(name, 1 - pore[:1024, :1024].detach().float().cpu(), step, dataformats="HW")
+        pore = medium.pore if medium.ndim == 2 else medium.pore[len(medium.pore) // 2]
+        picture = 1 - pore[:1024, :1024].detach().float().cpu()
+        self._logger.experiment.add_image("sample", picture, self._step, dataformats="HW")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._bar.close()
         if self.active:
-            self._writer.close()
+            self._logger.finalize("success")
 
 
 def _new_folder(parent: Path, label: str) -> Path:
-    try:
-        parent.mkdir(parents=True, exist_ok=True)
-        for folder in (parent / f"{label}_{number}" for number in itertools.count()):
-            try:
-                folder.mkdir()
-                break
-            except FileExistsError:
-                continue
-    except OSError as error:
-        raise InputError(f"cannot write logs in {parent} ({error.strerror}): name another log_dir") from None
+    for folder in (parent / f"{label}_{number}" for number in itertools.count()):
+        try:
+            folder.mkdir(parents=True)
+            break
+        except OSError as error:
+            if not folder.exists():
+                raise InputError(f"cannot write logs in {parent} ({error.strerror}): name another log_dir") from None
     return folder

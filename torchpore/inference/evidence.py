@@ -57,9 +57,11 @@ class Evidence:
     ----------
     porosity : float
         Over all the sample.
-    pixel, step, length : float
+    pixel, step, decay_length : float
         The input's pixel, the pixel on which descriptors are counted, and the lag at which R_Z falls to 1/e,
         all in the input's unit.
+    spacing : float or None
+        The pixel in metres, if it is known.
     stretch : three floats or None
         The rock's anisotropy, where sections with known normals show one.
     """
@@ -74,9 +76,10 @@ class Evidence:
             phase = "pore" if self.porosity else "solid"
             raise InputError(f"the sections are all {phase}, so there is nothing to fit: check pore= and threshold=")
         self.pixel = max(min(section.steps) for section in self.sections)
-        self.length = _correlation_length(self.sections, self.porosity, self.pixel)
+        self.spacing = self.pixel if self.unit == "m" else None
+        self.decay_length = _pooled_decay_length(self.sections, self.porosity, self.pixel)
         # Whole factors keep each pixel of the coarser grid a pixel of the image.
-        self.step = self.pixel * max(1, round(self.length / self.pixel / PIXELS_PER_LENGTH))
+        self.step = self.pixel * max(1, round(self.decay_length / self.pixel / PIXELS_PER_LENGTH))
         self.signature = measure_signature([_sampled(section, self.step) for section in self.sections])
         self.stretch = axis_stretch(media)
         self.used = np.isfinite(self.signature.values) & (np.arange(len(KEYS)) > 0)
@@ -101,7 +104,7 @@ class Evidence:
 
     def chance_scatter(self, area: np.ndarray) -> np.ndarray:
         """The standard deviation of porosity over this much section, were its correlation exponential."""
-        return np.sqrt(2 * np.pi * self.length**2 * self.porosity * (1 - self.porosity) / area)
+        return np.sqrt(2 * np.pi * self.decay_length**2 * self.porosity * (1 - self.porosity) / area)
 
     def unoriented_stretch(self) -> float:
         """How many times longer pores are along one axis of the sections with no normal; 1 unless significant."""
@@ -185,7 +188,7 @@ def _sampled(section: Medium, step: float) -> tuple[np.ndarray, np.ndarray]:
     return hard_pore(section)[rows][:, columns], section.valid.cpu().numpy()[rows][:, columns]
 
 
-def _correlation_length(sections: Sequence[Medium], porosity: float, pixel: float) -> float:
+def _pooled_decay_length(sections: Sequence[Medium], porosity: float, pixel: float) -> float:
     """From the variogram along rows and columns, at growing lags until it has risen far enough."""
     lags, values = [0.0], [1.0]
     while values[-1] >= 1 / math.e:

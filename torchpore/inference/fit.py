@@ -1,6 +1,7 @@
 """From sections or a correlation table to a model."""
 
 import copy
+import functools
 import math
 import os
 import warnings
@@ -10,28 +11,45 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from torchpore.core.arguments import check_choice, check_device, check_porosity
+from torchpore.core.arguments import check_choice, check_device
+from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.seeds import Seed, spawn_seeds
+from torchpore.core.units import Length, parse_length
 from torchpore.fields.targets import as_autocorrelation
-from torchpore.inference.choice import FAMILIES, Candidate, choose_family, fit_family
 from torchpore.inference.evidence import Evidence, decay_length
+from torchpore.inference.families import FAMILIES, Family
 from torchpore.inference.families.gaussian import fit_gaussian
-from torchpore.inference.loss import fit_loss
+from torchpore.inference.loss import Loss, fit_loss
+from torchpore.inference.options import Plug
 from torchpore.inference.realisations import Box, choose_box
-from torchpore.inference.steering import check_plug, honour_plug
+from torchpore.inference.steering import honour_plug
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
 
 Source = MediumLike | Sequence[MediumLike] | Correlation
-Loss = Callable[[Medium], torch.Tensor]
+
+GOOD_MISFIT = 1.5
+"""Up to this root mean square of standard errors, a model reproduces the sections."""
+
+
+class Candidate(NamedTuple):
+    """A fitted model and its misfit, on fresh random numbers."""
+
+    family: Family
+    model: Model
+    misfit: float
 
 
 class Fitted(NamedTuple):
-    """A model with what it was fitted to: either ``evidence`` or a ``table``, and the plug if ``honoured``."""
+    """A model with what it was fitted to: either ``evidence`` or a ``table``, and the plug if ``honoured``.
 
+    ``tried`` holds the candidates among which ``"auto"`` chose.
+    """
+
+    family: Family
     model: Model
     box: Box
     evidence: Evidence | None
@@ -63,7 +81,7 @@ def fit(
         A volume is cut into sections.
     model : {"auto", "grain", "gaussian", "foam"} or Model
         ``"auto"`` takes the family that matches the sections best; ``model.family`` of the result names it.
-        A correlation gets the Gaussian model. With ``loss``, a `Model` is a start, and a copy of it is fitted.
+        `register_family` adds names. A correlation gets the Gaussian model. A `Model` is the start for ``loss``.
     porosity : float, optional
         The plug's, where it is known better than the sections know it.
     microporosity : float, optional
@@ -82,6 +100,11 @@ def fit(
         For ``loss``: the ``shape`` (48³) and ``spacing`` of each sample, ``softness`` (0.2), ``max_iterations`` (150)
         and ``learning_rate`` (0.05).
 
+    Returns
+    -------
+    Model
+        A new one, whose ``sample`` draws realisations.
+
     Examples
     --------
     >>> import torchpore as tp
@@ -91,68 +114,93 @@ def fit(
     """
     if training and loss is None:
         raise InputError(f"fit has no use for {', '.join(training)}: check the spelling, or give the loss= it is for")
-    known = {"porosity": porosity, "microporosity": microporosity}
-    plug = {"permeability": permeability, "formation_factor": formation_factor}
-    return fit_source(sections, model, known, plug, loss, training, seed=seed, device=device, log_dir=log_dir).model
+    if isinstance(model, Model) and loss is None:
+        raise InputError("a Model is only the start for loss=: name a family to fit, or give the model to tp.predict")
+    plug = Plug.of(
+        porosity=porosity, microporosity=microporosity, permeability=permeability, formation_factor=formation_factor
+    )
+    train = loss and functools.partial(fit_loss, loss=loss, **training)
+    return fit_source(sections, model, plug, train, seed=seed, device=device, log_dir=log_dir).model
 
 
+@torch.inference_mode(False)
+@torch.enable_grad()
 def fit_source(
     source: Source,
-    family: str | Model,
-    known: dict[str, float | None],
-    plug: dict[str, float | None],
-    loss: Loss | None,
-    training: dict[str, Any],
+    choice: str | Model,
+    plug: Plug,
+    train: Callable[..., Model] | None,
     *,
     seed: Seed,
     device: torch.device | str | None,
     log_dir: PathLike | None,
-    grid: dict[str, Any] | None = None,
+    box_shape: Sequence[int] | None = None,
+    resolution: Length | None = None,
 ) -> Fitted:
-    """The work of `fit`, with what `predict` needs to know about it. ``grid`` overrides the box."""
+    """The work of `fit`, with what `predict` needs to know about it. A `Model` is copied, and not fitted again."""
     fit_seed, loss_seed, plug_seed = spawn_seeds(seed, 3)
-    targets = check_plug(**plug)
-    if targets and loss is not None:
-        raise InputError("give either loss= or the plug's measurements: a loss can hold tp.permeability itself")
-    if not isinstance(family, Model):
-        check_choice(family, FAMILIES, name="model")
-    elif loss is None:
-        raise InputError("model= names a family; a Model is taken only as the start for loss=")
-    evidence = table = chosen = None
-    tried: list[Candidate] = []
+    if plug.steers and (train or isinstance(choice, Model)):
+        raise InputError("a plug's K or F steers the fit of a named family: leave it out with a Model or with loss=")
+    if not isinstance(choice, Model):
+        check_choice(choice, ("auto", *FAMILIES), name="model")
+    evidence = table = None
     if isinstance(source, Correlation):
-        if family in ("grain", "foam"):
-            raise InputError(f"a correlation alone cannot fix a {family} model: give sections, or model='gaussian'")
-        table, porosity = as_autocorrelation(source, _visible(source.porosity, **known))
-        place = check_device(device or source.values.device)
-        pixel, length = float(table.lags.diff().median()), decay_length(table)
+        if isinstance(choice, str) and choice not in ("auto", "gaussian"):
+            raise InputError(f"a correlation alone cannot fix a {choice} model: give sections, or model='gaussian'")
+        table, porosity = as_autocorrelation(source, plug.open_porosity)
+        unit, place = table.unit, check_device(device or source.values.device)
+        pixel, decay = float(table.lags.diff().median()), decay_length(table)
     else:
-        media = _media(source)
-        place = check_device(device or media[0].device)
-        evidence = Evidence(media)
-        porosity = _visible(evidence.porosity, **known) or evidence.porosity
-        _compare_porosity(porosity, evidence)
-        pixel, length = evidence.pixel, evidence.length
+        evidence = Evidence(_media(source))
+        porosity = plug.open_porosity or evidence.porosity
+        unit, place = evidence.unit, check_device(device or evidence.media[0].device)
+        pixel, decay = evidence.pixel, evidence.decay_length
+    if isinstance(resolution, str) and unit != "m":
+        raise InputError("the input has no spacing, so a working resolution with a unit has no meaning")
+    voxel = None if resolution is None else parse_length(resolution, name="spacing")
+    box = choose_box(pixel, decay, table=evidence is None, shape=box_shape, voxel=voxel)
 
-    if isinstance(family, Model):
-        model = copy.deepcopy(family)
-        model.porosity = porosity
+    tried: list[Candidate] = []
+    if isinstance(choice, Model):
+        if train is None and (choice.spacing is None) == (unit == "m"):
+            raise InputError("the model and the input must both have a spacing, or both be in voxel units")
+        family, model = FAMILIES.get(choice.family, Family)(), copy.deepcopy(choice)
+        model.porosity = porosity if train else plug.open_porosity or model.porosity
     elif evidence is None:
+        family = FAMILIES["gaussian"]()
         model = fit_gaussian(source, porosity=porosity, seed=fit_seed, log_dir=log_dir)  # type: ignore[arg-type]
+    elif choice == "auto":
+        (family, model, _), tried = _choose(evidence, porosity, fit_seed, log_dir)
     else:
-        if family == "auto":
-            chosen, tried = choose_family(evidence, porosity, seed=fit_seed, log_dir=log_dir)
-        else:
-            chosen = fit_family(evidence, family, porosity, seed=fit_seed, log_dir=log_dir)
-        model = chosen.model
-    box = choose_box(model, pixel, length, table=evidence is None, **(grid or {}))
-    model = model.to(place)
-    if loss is not None:
-        model = fit_loss(model, loss, seed=loss_seed, log_dir=log_dir, **training)
-    honoured = False
-    if targets:
-        model, honoured = honour_plug(model, chosen, box, targets, seed=plug_seed, log_dir=log_dir)
-    return Fitted(model, box, evidence, table, tried, honoured)
+        family, model, _ = _candidate(FAMILIES[choice](), evidence, porosity, fit_seed, log_dir)
+    if evidence is not None:
+        _compare_porosity(model.porosity, evidence)
+    model, honoured = model.to(place), False
+    if train:
+        model = train(model, seed=loss_seed, log_dir=log_dir)
+    if plug.steers:
+        model, honoured = honour_plug(model, *family.steering(model), box, plug, seed=plug_seed, log_dir=log_dir)
+    return Fitted(family, model, box, evidence, table, tried, honoured)
+
+
+def _candidate(family: Family, evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None) -> Candidate:
+    fit_seed, check_seed = spawn_seeds(seed, 2)
+    model = family.fit(evidence, porosity, seed=fit_seed, log_dir=log_dir)
+    return Candidate(family, model, evidence.misfit(evidence.simulate(model, check_seed)))
+
+
+def _choose(
+    evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None
+) -> tuple[Candidate, list[Candidate]]:
+    """The candidate with the least misfit, allowing for each family's margin, and all that were tried."""
+    first, *others = sorted((each for each in FAMILIES.values() if each.margin), key=lambda each: -each.margin)
+    with caught_warnings(show=False):  # a family's own complaint about the sections shows in its misfit
+        tried = [best := _candidate(first(), evidence, porosity, seed, log_dir)]
+        for family in others:
+            if family.margin >= 1 or best.misfit > GOOD_MISFIT:
+                tried.append(_candidate(family(), evidence, porosity, seed, log_dir))
+                best = tried[-1] if tried[-1].misfit < family.margin * best.misfit else best
+    return best, tried
 
 
 def _media(source: MediumLike | Sequence[MediumLike]) -> list[Medium]:
@@ -172,18 +220,6 @@ def _is_row(item: Any) -> bool:
     return isinstance(item, list | tuple) and np.ndim(item) == 1
 
 
-def _visible(own: float | None, porosity: float | None, microporosity: float | None) -> float | None:
-    """The porosity that the image's resolution can see."""
-    if porosity is None:
-        if microporosity:
-            raise InputError("microporosity is taken off the plug's porosity, so give porosity= too")
-        return own
-    total, fine = check_porosity(porosity), microporosity or 0.0
-    if not 0 <= fine < total:
-        raise InputError(f"microporosity must lie between 0 and the porosity, {total:g}, not {fine:g}")
-    return total - fine
-
-
 def _compare_porosity(porosity: float, evidence: Evidence) -> None:
     if abs(math.log(porosity / evidence.porosity)) > max(3 * evidence.porosity_error, 0.1):
         cause = "A helium porosity includes micropores, which inflate K: take them off with microporosity"
@@ -191,5 +227,5 @@ def _compare_porosity(porosity: float, evidence: Evidence) -> None:
             f"the given porosity, {porosity:.3f}, is far from the sections' own, {evidence.porosity:.3f}. "
             + (f"{cause}." if porosity > evidence.porosity else "Check the segmentation, and that they are one rock."),
             TorchporeWarning,
-            stacklevel=4,
+            stacklevel=6,
         )

@@ -1,15 +1,13 @@
 """Drawing realisations of a model in a box that suits it, and solving them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import torch
 
 from torchpore.core.arguments import check_shape
-from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
-from torchpore.core.units import Length, parse_length
 from torchpore.fields.threshold import threshold
 from torchpore.models.base import Model
 from torchpore.networks.extract import extract_network
@@ -17,9 +15,9 @@ from torchpore.transport.properties import formation_factor, permeability
 from torchpore.transport.tensors import conductivity_tensor, permeability_tensor
 
 _FINEST, _COARSEST_TABLE = 8.5, 5.0
-"""Voxels to a correlation length: more add little but time, and a table is never drawn with fewer."""
+"""Voxels to a decay length: more add little but time, and a table is never drawn with fewer."""
 _LENGTHS = 36
-"""The side of the box in correlation lengths: about seven grains."""
+"""The side of the box in decay lengths: about seven grains."""
 _SIDES = (96, 256)
 _WORK = 1.4e7
 """Pore voxels solved in all, which sets the number of realisations."""
@@ -38,23 +36,26 @@ class Box(NamedTuple):
         return max(3, min(8, round(_WORK / (math.prod(self.shape) * (porosity + 0.04)))))
 
 
+class Solved(NamedTuple):
+    """K in the input's unit, and the conductivity 1/F. The last dimension of each is the axis."""
+
+    permeability: torch.Tensor
+    conductivity: torch.Tensor
+
+    @classmethod
+    def stack(cls, each: Iterable["Solved"]) -> "Solved":
+        """Of several realisations, which are the first dimension."""
+        return cls(*map(torch.stack, zip(*each, strict=True)))
+
+
 def choose_box(
-    model: Model,
-    pixel: float,
-    length: float,
-    *,
-    table: bool,
-    shape: Sequence[int] | None = None,
-    spacing: Length | None = None,
+    pixel: float, decay_length: float, *, table: bool, shape: Sequence[int] | None = None, voxel: float | None = None
 ) -> Box:
-    """The input's own resolution unless that is needlessly fine, and a box of many correlation ``length``s."""
-    if isinstance(spacing, str) and model.spacing is None:
-        raise InputError("the input has no spacing, so a working resolution with a unit has no meaning")
-    voxel = pixel if pixel >= length / _FINEST else float(f"{length / _FINEST:.3g}")
-    if table:
-        voxel = min(voxel, float(f"{length / _COARSEST_TABLE:.3g}"))
-    voxel = voxel if spacing is None else parse_length(spacing, name="spacing")
-    side = min(max(16 * round(_LENGTHS * length / voxel / 16), _SIDES[0]), _SIDES[1])
+    """Unless they are given: the input's own pixel, if that is not needlessly fine, and many decay lengths a side."""
+    if voxel is None:
+        voxel = pixel if pixel >= decay_length / _FINEST else float(f"{decay_length / _FINEST:.3g}")
+        voxel = min(voxel, float(f"{decay_length / _COARSEST_TABLE:.3g}")) if table else voxel
+    side = min(max(16 * round(_LENGTHS * decay_length / voxel / 16), _SIDES[0]), _SIDES[1])
     return Box((side,) * 3 if shape is None else check_shape(shape, ndims=(3,)), voxel)
 
 
@@ -70,16 +71,16 @@ def draw(model: Model, box: Box, seed: int, porosity: float | None = None) -> Me
     return threshold(field, porosity=porosity or model.porosity, spacing=model.spacing and box.voxel, periodic=True)
 
 
-def solve(volume: Medium, box: Box, method: str = "stokes", *, flow: bool = True) -> torch.Tensor:
-    """K in the input's unit and 1/F, along each axis: (2, 3). Without ``flow``, K is NaN.
+def solve(volume: Medium, box: Box, solver: str = "stokes", *, flow: bool = True) -> Solved:
+    """K and 1/F along each axis, on the voxels or on a network. Without ``flow``, K is NaN.
 
     Voxels are solved with periodic boundaries: sealed sides would lower K by a fifth in a box of this size.
     """
-    if method == "stokes":
+    if solver == "stokes":
         conduction = conductivity_tensor(volume, tolerance=TOLERANCE).value.diagonal()
         flows = permeability_tensor(volume, tolerance=TOLERANCE).value.diagonal() if flow else conduction * math.nan
     else:
-        network = extract_network(volume, method=method)
+        network = extract_network(volume, method=solver)
         flows = torch.stack([permeability(network, axis).value for axis in range(3)])
         conduction = 1 / torch.stack([formation_factor(network, axis).value for axis in range(3)])
-    return torch.stack([flows.double() * (1 if volume.spacing else box.voxel**2), conduction.double()]).detach()
+    return Solved(flows.detach().double() * (1 if volume.spacing else box.voxel**2), conduction.detach().double())

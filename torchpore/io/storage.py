@@ -1,7 +1,7 @@
 """Saving and loading any record or model, in one versioned format that holds no pickle.
 
-A file is a zip archive of ``torchpore.json`` and the ``.npy`` arrays that it refers to. Classes are found by name
-among torchpore's own records and models, so a class may move between modules.
+A file is a zip archive of ``torchpore.json`` and the ``.npy`` arrays that it refers to. Records and models register
+themselves by name when they are defined, so a class may move between modules, and a file names no code to import.
 
 A new field needs only a default. For any other change to a class's fields, config or state, raise `FORMAT` and add
 to `MIGRATIONS` a function that rewrites one node of the previous format, then add a file of the new format beside
@@ -9,11 +9,10 @@ those in ``tests/io/saved``. The old files there stay as they are.
 """
 
 import dataclasses
-import importlib
+import functools
 import inspect
 import json
 import math
-import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -39,13 +38,28 @@ MIGRATIONS: dict[int, Callable[[Node], Node]] = {}
 """For each old format, what turns the node of a record or a model into that of the next format."""
 
 _MANIFEST = "torchpore.json"
-_PACKAGE = Path(torchpore.__file__).parent
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+    AttributeError,
+    OSError,
+)
 
 
 def save(obj: Any, path: PathLike, *, overwrite: bool = False) -> Path:
     """Save a medium, a network, a result or a model, or a list or dict of them, for `load`.
 
     Any file name will do. For files that other programs open, see `write`. Gradients are not kept.
+
+    Returns
+    -------
+    Path
+        The file.
 
     Examples
     --------
@@ -68,6 +82,12 @@ def load(path: PathLike, *, device: torch.device | str = "cpu") -> Any:
     """Load what `save` wrote, with its tensors on ``device``. No code from the file is run.
 
     Files of every earlier version load; one from a later format is refused with a request to upgrade.
+    A class of your own must have been defined or imported first.
+
+    Returns
+    -------
+    object
+        What was saved.
     """
     file, target = existing_file(path), check_device(device)
     try:
@@ -85,36 +105,20 @@ def load(path: PathLike, *, device: torch.device | str = "cpu") -> Any:
         raise
     except _Unreadable as error:
         raise InputError(f"{file} {error}") from None
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        LookupError,
-        TypeError,
-        ValueError,
-        RuntimeError,
-        AttributeError,
-        OSError,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{file} is damaged, or was not made by tp.save ({error}). Images and volumes are opened with tp.read"
         ) from error
 
 
-def own_class(name: str, base: type) -> type | None:
-    """Torchpore's own subclass of ``base`` with that name; its module is imported if need be."""
-
-    def imported() -> type | None:
-        classes = [base]
-        for cls in classes:
-            classes += cls.__subclasses__()
-        return next((cls for cls in classes if cls.__name__ == name and cls.__module__.startswith("torchpore.")), None)
-
-    if imported() is None and name.isidentifier():
-        for source in sorted(_PACKAGE.rglob("*.py")):
-            if re.search(rf"^class {name}\(", source.read_text(encoding="utf-8"), re.MULTILINE):
-                importlib.import_module(".".join(source.relative_to(_PACKAGE.parent).with_suffix("").parts))
-    return imported()
+def stored_class(name: str, base: Any) -> type | None:
+    """The registered subclass of ``base`` that files call by this name. Public names are loaded until it is found."""
+    for public in (name, *torchpore.__all__):
+        if public in torchpore.__all__:
+            getattr(torchpore, public)
+        if name in base._classes:
+            return base._classes[name]
+    return None
 
 
 def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
@@ -142,19 +146,22 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
             "dtype": str(value.dtype).removeprefix("torch."),
         }
     name = type(value).__name__
-    if isinstance(value, Model) and own_class(name, Model) is type(value):
-        return {
-            "model": name,
-            "config": _entries(value.config(), archive),
-            "state": _entries(value.state_dict(), archive),
-        }
-    if isinstance(value, Record) and own_class(name, Record) is type(value):
+    if isinstance(value, Model | Record) and stored_class(name, type(value)) is not type(value):
+        raise InputError(f"files name a class by its name alone, and another is called {name}: rename yours")
+    if isinstance(value, Model):
+        config, state = value.config(), value.state_dict()
+        try:
+            _rebuilt(functools.partial(type(value), **config), state, torch.device("cpu"))
+        except (TypeError, RuntimeError) as error:
+            raise InputError(
+                f"a {name} could not be loaded again: config() must give its arguments ({error})"
+            ) from None
+        return {"model": name, "config": _entries(config, archive), "state": _entries(state, archive)}
+    if isinstance(value, Record):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}  # type: ignore[arg-type]
         return {"record": name, "fields": _entries(fields, archive)}
     advice = "save its state_dict()" if isinstance(value, torch.nn.Module) else "convert it to those"
-    raise InputError(
-        f"tp.save stores torchpore's own records and models, arrays and plain values, not a {name}: {advice}"
-    )
+    raise InputError(f"tp.save stores records, models, arrays and plain values, not a {name}: {advice}")
 
 
 def _entries(values: dict[str, Any], archive: zipfile.ZipFile) -> Node:
@@ -206,16 +213,18 @@ class _Loader:
             case {"record": name, "fields": fields}:
                 return self._build(name, Record, fields)
             case {"model": name, "config": config, "state": state}:
-                return self._model(name, config, {key: self.decode(item) for key, item in state.items()})
+                state = {key: self.decode(item) for key, item in state.items()}
+                return _rebuilt(functools.partial(self._build, name, Model, config), state, self.device)
             case dict():
                 raise ValueError(f"unknown entry {list(node)}")
         return node
 
     def _build(self, name: str, base: type, entries: Node) -> Any:
         """Call the constructor, so that what is loaded passes the same checks as what a user makes."""
-        cls = own_class(name, base)
+        cls = stored_class(name, base)
         if cls is None:
-            raise _Unreadable(f"holds a {name!r}, which this version does not know: upgrade torchpore")
+            advice = "import the module that defines it first, or upgrade torchpore"
+            raise _Unreadable(f"holds a {name!r}, which this version does not know: {advice}")
         parameters = inspect.signature(cls).parameters
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
         derived = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
@@ -223,12 +232,11 @@ class _Loader:
             raise _Unreadable(f"gives its {name} a {unknown[0]!r}, which this version does not know: upgrade torchpore")
         return cls(**{key: self.decode(item) for key, item in entries.items() if takes_any or key in parameters})
 
-    def _model(self, name: str, config: Node, state: dict[str, Any]) -> Model:
-        with torch.random.fork_rng(devices=[]):
-            model = self._build(name, Model, config)
-        dtypes = {value.dtype for value in state.values() if torch.is_tensor(value) and value.is_floating_point()}
-        model.to(self.device, dtypes.pop() if len(dtypes) == 1 else None)
-        model.load_state_dict(
-            {key: value.clone() if torch.is_tensor(value) else value for key, value in state.items()}, assign=True
-        )
-        return model
+
+def _rebuilt(build: Callable[[], Model], state: dict[str, Any], device: torch.device) -> Model:
+    with torch.random.fork_rng(devices=[]):
+        model = build()
+    dtypes = {value.dtype for value in state.values() if torch.is_tensor(value) and value.is_floating_point()}
+    model.to(device, dtypes.pop() if len(dtypes) == 1 else None)
+    model.load_state_dict({key: x.clone() if torch.is_tensor(x) else x for key, x in state.items()}, assign=True)
+    return model

@@ -3,7 +3,7 @@
 import dataclasses
 import glob
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,11 @@ from torchpore.io.correlation import read_correlation
 from torchpore.io.formats import natural_key, suffixes
 from torchpore.io.opening import read_image
 from torchpore.io.read import read
+from torchpore.io.storage import load
 from torchpore.io.text import existing_file
-from torchpore.jobs.settings import read_arguments
+from torchpore.jobs.options import MODEL_SUFFIX, Modelling, Source
+from torchpore.models.base import Model
 
-MODEL_SUFFIX = ".tp"
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xls", ".xlsx")
 _MOST_PAGES = 50
 
@@ -56,41 +57,48 @@ def list_samples(path: str) -> list[Path]:
     return sorted(found, key=lambda item: [natural_key(Path(part)) for part in item.parts])
 
 
-def read_medium(paths: Sequence[str], settings: Mapping[str, Any]) -> Input:
+def load_model(path: str, device: Any) -> Model:
+    """The model in a saved file."""
+    if not isinstance(model := load(path, device=device), Model):
+        raise InputError(f"{path} holds a {type(model).__name__}, not a model: save the result of tp.fit")
+    return model
+
+
+def read_medium(paths: Sequence[str], options: Source) -> Input:
     """One section or volume: a file, or slices as a folder, a wildcard or a list."""
-    if example := _example(paths, settings):
+    if example := _example(paths, options):
         if isinstance(example.data, Correlation):
-            raise InputError(f"the example {settings['example']} is a table: use it with predict")
+            raise InputError(f"the example {options.example} is a table: use it with predict")
         return example
-    if isinstance((options := read_arguments(settings)).get("normal"), tuple):
+    if len(options.normal) > 1:
         raise InputError("normal takes one axis for one section")
     if len(paths) == 1 and Path(paths[0]).suffix.lower() in _TABLES[:2]:
         raise InputError(f"{paths[0]} is a table, not an image: use it with predict")
+    reading = options.reading() | ({"normal": options.normal[0]} if options.normal else {})
     files = [file for path in paths for file in ([Path(path)] if Path(path).is_dir() else list_samples(path))]
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} … {paths[-1]}"
-    if settings.get("align") or settings.get("fixed_frame"):
-        alignment = _aligned(files, options, fixed_frame=settings.get("fixed_frame", False))
+    if options.align or options.fixed_frame:
+        alignment = _aligned(files, reading, fixed_frame=bool(options.fixed_frame))
         return Input(name, alignment.medium, alignment=alignment)
-    medium = read(files if len(files) > 1 else files[0], **options)
-    layout = {key: options[key] for key in ("shape", "dtype", "crop", "key") if key in options}
+    medium = read(files if len(files) > 1 else files[0], **reading)
+    layout = {key: reading[key] for key in ("shape", "dtype", "crop", "key") if key in reading}
     return Input(name, medium, lambda: read_image(files, **layout) if medium.ndim == 2 else None)
 
 
-def read_sections(paths: Sequence[str], settings: Mapping[str, Any]) -> list[Input]:
+def read_sections(paths: Sequence[str], options: Modelling) -> list[Input]:
     """Sections from files, folders, wildcards and multi-page files; or one correlation table."""
-    if example := _example(paths, settings):
+    if example := _example(paths, options):
         return [example]
-    settings = {name: value for name, value in settings.items() if name != "shape"}
-    normals = settings.pop("normal", ())
+    normals, options = options.normal, options.model_copy(update={"normal": ()})
     files = [file for path in paths for part in list_samples(path) for file in list_samples(str(part))]
     if tables := [file for file in files if file.suffix.lower() in _TABLES]:
         if len(files) > 1:
             raise InputError(f"{tables[0]} is a table: give one table, or images, but no more")
-        return [Input(str(files[0]), _table(files[0], settings))]
-    if settings.get("align") or settings.get("fixed_frame"):
-        sections = _pages(read_medium(paths, settings))
+        return [Input(str(files[0]), _table(files[0], options))]
+    if options.align or options.fixed_frame:
+        sections = _pages(read_medium(paths, options))
     else:
-        sections = [section for file in files for section in _sections(file, settings, named=len(files) > 1)]
+        sections = [section for file in files for section in _sections(file, options, named=len(files) > 1)]
     if len(normals) not in (0, 1, len(sections)):
         raise InputError(f"normal has {len(normals)} axes for {len(sections)} sections: give one, or one a section")
     for section, normal in zip(sections, normals * len(sections), strict=False):
@@ -98,15 +106,15 @@ def read_sections(paths: Sequence[str], settings: Mapping[str, Any]) -> list[Inp
     return sections
 
 
-def _example(paths: Sequence[str], settings: Mapping[str, Any]) -> Input | None:
-    if bool(paths) == ("example" in settings):
+def _example(paths: Sequence[str], options: Source) -> Input | None:
+    if bool(paths) == bool(options.example):
         raise InputError("name the input files, or pass --example, but not both" if paths else "name the input files")
-    if paths:
+    if not options.example:
         return None
-    if ignored := list(read_arguments({name: value for name, value in settings.items() if name != "shape"})):
-        raise InputError(f"the example is already segmented and scaled: leave out {ignored[0]}")
-    if settings["example"] != "section":
-        code = settings["example"].removeprefix("berea-")
+    for name in options.reading() | options.given("normal"):
+        raise InputError(f"the example is already segmented and scaled: leave out {name}")
+    if options.example != "section":
+        code = options.example.removeprefix("berea-")
         return Input(f"Berea section {code} (table of Liang, 1997)", berea_correlation(code))
     from torchpore.jobs.example import example_section
 
@@ -131,32 +139,31 @@ def _aligned(paths: list[Path], options: dict[str, Any], *, fixed_frame: bool) -
     return align_sections(sections, distance=distance, fixed_frame=fixed_frame)
 
 
-def _table(file: Path, settings: Mapping[str, Any]) -> Correlation:
-    if "porosity" not in settings:
+def _table(file: Path, options: Modelling) -> Correlation:
+    if not (porosity := options.open_porosity):
         raise InputError(f"{file} is a table, which does not give the rock's porosity: pass it, as in --porosity 0.22")
-    visible = settings["porosity"] - settings.get("microporosity", 0)
-    table = read_correlation(file, column=settings.get("column"), porosity=visible, unit=settings.get("unit"))
-    if table.unit == "voxel" and "spacing" in settings:
-        return Correlation(table.lags * settings["spacing"][0], table.values, table.porosity)
+    table = read_correlation(file, porosity=porosity, **options.given("column", "unit", "encoding"))
+    if table.unit == "voxel" and options.spacing:
+        return Correlation(table.lags * options.spacing[0], table.values, table.porosity)
     return table
 
 
-def _sections(file: Path, settings: Mapping[str, Any], *, named: bool) -> list[Input]:
+def _sections(file: Path, options: Source, *, named: bool) -> list[Input]:
     with _about(file.name if named else None):
         with caught_warnings(show=False) as caught:
-            whole = read_medium([str(file)], settings)
+            whole = read_medium([str(file)], options)
         if whole.data.ndim == 3 and file.suffix.lower() in suffixes("picture"):
-            return _pages(whole, lambda index: _page(file, settings, index))
+            return _pages(whole, lambda index: _page(file, options, index))
         for message in caught:
             warnings.warn(message, TorchporeWarning, stacklevel=2)
         return [whole] if whole.data.ndim == 2 else _pages(whole)
 
 
-def _page(file: Path, settings: Mapping[str, Any], index: int) -> Input:
+def _page(file: Path, options: Source, index: int) -> Input:
     """One page, segmented alone: a blur across the pages would mix sections that are not neighbours."""
-    (start, _), *plane = settings.get("crop", [(0, None)])
+    (start, _), *plane = options.crop or [(0, None)]
     first = (start or 0) + index
-    return read_medium([str(file)], {**settings, "crop": ((first, first + 1 or None), *plane)})
+    return read_medium([str(file)], options.model_copy(update={"crop": ((first, first + 1 or None), *plane)}))
 
 
 def _pages(stack: Input, page: Callable[[int], Input] | None = None) -> list[Input]:
@@ -173,7 +180,7 @@ def _pages(stack: Input, page: Callable[[int], Input] | None = None) -> list[Inp
 
 
 def _with_normal(section: Medium, normal: int | None) -> Medium:
-    return Medium(section.pore, section.spacing, section.valid if section.masked else None, section.periodic, normal)
+    return dataclasses.replace(section, valid=section.valid if section.masked else None, normal=normal)
 
 
 @contextmanager

@@ -1,180 +1,172 @@
-"""The three tasks, from paths and settings to figures. The commands and the members of an ensemble both run these."""
+"""The three tasks, from paths and options to figures. The commands and the members of an ensemble both run these."""
 
-import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from torchpore.core.arguments import check_device, check_porosity, check_shape
+import torchpore as tp
+from torchpore.core.arguments import check_device, check_shape
 from torchpore.core.caught import caught_warnings
-from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
-from torchpore.core.medium import Medium
-from torchpore.core.seeds import seed_value
-from torchpore.imaging.align import Alignment
-from torchpore.io.storage import load
-from torchpore.jobs.settings import MEASURING
-from torchpore.jobs.sources import MODEL_SUFFIX, Input, read_medium, read_sections
-from torchpore.measurements.laboratory import read_laboratory
-from torchpore.measurements.registry import GROUPS, requested
+from torchpore.core.medium import Medium, micro_fraction
+from torchpore.inference.options import Plug
+from torchpore.io.atomic import PathLike, write_text
+from torchpore.jobs.folder import RESULT, Folder
+from torchpore.jobs.options import MODEL_SUFFIX, GenerateOptions, MeasureOptions, Modelling, PredictOptions
+from torchpore.jobs.sources import Input, load_model, read_medium, read_sections
+from torchpore.measurements import QUANTITIES
+from torchpore.measurements.measure import Measurements, describe_grid, measure
+from torchpore.measurements.options import GROUPS, Measuring, Selecting
 from torchpore.measurements.serial import add_alignment
-from torchpore.measurements.sheet import Sheet
-from torchpore.models.base import Model
-from torchpore.prediction.records import Prediction
-from torchpore.report.summary import describe_medium, describe_prediction
-from torchpore.statistics.porosity import porosity
+from torchpore.report.results import to_json
 
-Settings = Mapping[str, Any]
 Device = torch.device | str
-
-DRAWING = ("shape", "resolution", *MEASURING)
-"""The settings of the task ``generate`` that do not change its model."""
-_KNOWN = ("porosity", "microporosity", "permeability", "formation_factor", "model")
-
-
-@dataclasses.dataclass
-class Outcome:
-    """What a task found: ``values`` for JSON, ``lines`` for people, and ``further`` rows and results for a report."""
-
-    values: dict[str, Any]
-    lines: dict[str, str]
-    further: dict[str, Any]
-    medium: Medium
-    seed: int
-    warnings: Sequence[str] = ()
-    inputs: Sequence[Input] = ()
-    prediction: Prediction | None = None
-
-    def result(self) -> dict[str, Any]:
-        """The content of ``result.json``."""
-        return self.values | {
-            "seed": self.seed,
-            "inputs": describe_inputs(self.inputs),
-            "warnings": self.warnings,
-        }
-
-
-def describe_inputs(inputs: Sequence[Input]) -> list[dict[str, Any]]:
-    """The name, porosity and grid of each input."""
-    return [
-        {
-            "name": item.name,
-            "porosity": porosity(item.data),
-            **describe_medium(item.data)[0],
-            "normal": item.data.normal,
-        }
-        if isinstance(item.data, Medium)
-        else {"name": item.name, "porosity": item.data.porosity}
-        for item in inputs
-    ]
+REPORT, VOLUME, MODEL = "report.html", "volume.tif", f"model{MODEL_SUFFIX}"
 
 
 def measure_files(
-    paths: Sequence[str], settings: Settings, *, seed: int, device: Device, pictures: bool = False
-) -> Outcome:
-    """Read one medium and measure it. With ``pictures`` the results that a report draws are kept."""
-    names, device = requested(settings), check_device(device)
+    paths: Sequence[str],
+    options: MeasureOptions,
+    *,
+    seed: int,
+    device: Device,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+) -> Measurements:
+    """Read one medium and measure it. ``out`` is a folder for the result and its report."""
+    folder = Folder(out, [REPORT], overwrite=overwrite) if out else None
+    options.requested(options.only)
+    device = check_device(device)
     with caught_warnings() as caught:
-        source = read_medium(paths, settings)
-        outcome = _measured(source.data.to(device), settings, names, seed_value(seed), pictures, source.alignment)
-    return dataclasses.replace(outcome, lines={"input": source.name} | outcome.lines, warnings=caught, inputs=[source])
+        source = read_medium(paths, options)
+        found = measure(source.data.to(device), fields=bool(out), seed=seed, **options.settings(Selecting))
+    sheet = Measurements(found.medium, seed, options.settings(MeasureOptions), warnings=caught)
+    sheet.lines["input"] = source.name
+    if source.alignment is not None:
+        add_alignment(sheet, source.alignment)
+    for part in ("values", "lines", "results"):
+        getattr(sheet, part).update(getattr(found, part))
+    return _finished(sheet, [source], folder)
 
 
 def predict_files(
     paths: Sequence[str],
-    settings: Settings,
+    options: PredictOptions,
     *,
     seed: int,
     device: Device,
-    pictures: bool = False,
+    out: PathLike | None = None,
+    overwrite: bool = False,
     log_dir: str | None = None,
-) -> Outcome:
+) -> Measurements:
     """Read sections or a table and predict. Further measurements are taken on the first realisation."""
-    names = requested({name: value for name, value in settings.items() if name != "method"}, default=())
-    device, seed = check_device(device), seed_value(seed)
-    with caught_warnings() as caught:
-        inputs = read_sections(paths, settings)
-        curves = read_laboratory(settings, inputs[0].data.unit)
-        stack = None
-        if (alignment := inputs[0].alignment) is not None:
-            add_alignment(stack := Sheet(alignment.medium, {}, seed, pictures), alignment)
-            _measure_what_can_be(stack, GROUPS["serial"])
-        options = {name: settings[name] for name in (*_KNOWN, "method", "realisations") if name in settings}
-        from torchpore.prediction.predict import predict
+    from torchpore.report.summary import describe_prediction
 
-        box = _box(settings, inputs[0].data)
-        prediction = predict(
-            _source(inputs), **options, **box, fields=pictures, seed=seed, device=device, log_dir=log_dir
+    folder = Folder(out, [VOLUME, MODEL, REPORT], overwrite=overwrite) if out else None
+    names, device = options.requested(further=True), check_device(device)
+    with caught_warnings() as caught:
+        inputs = read_sections(paths, options)
+        options.check(inputs[0].data.unit)
+        prediction = tp.predict(
+            _source(inputs),
+            **_fitting(options),
+            **_box(options, inputs[0].data),
+            method=options.solver,
+            realisations=options.realisations,
+            also=[name for name in names if QUANTITIES[name].solve],
+            fields=bool(out),
+            seed=seed,
+            device=device,
+            log_dir=log_dir,
         )
-        sheet = Sheet(prediction.volume, settings, seed, pictures, shared=curves)
-        _measure_what_can_be(sheet, names)
-    values, lines = describe_prediction(prediction, [item.name for item in inputs])
-    further: dict[str, Any] = {}
-    for key, title, part in (("stack", "aligned stack", stack), ("realisation", "first realisation", sheet)):
-        if part and part.values:
-            values[key] = part.values
-            lines |= {f"{key}: {label.strip()}": text for label, text in part.lines.items()}
-            further |= {f"{label.strip()} ({title})": item for label, item in (part.lines | part.records).items()}
-    notes = list(dict.fromkeys([*caught, *prediction.warnings]))
-    return Outcome(values, lines, further, prediction.volume, seed, notes, inputs, prediction)
+        sheet = describe_prediction(prediction, [item.name for item in inputs])
+        if (alignment := inputs[0].alignment) is not None:
+            add_alignment(stack := Measurements(alignment.medium, seed), alignment)
+            _add_further(sheet, "stack", "aligned stack", stack, GROUPS["serial"])
+        first = Measurements(prediction.volume, seed, options.settings(Measuring), bool(out))
+        _add_further(sheet, "realisation", "first realisation", first, names)
+    sheet.settings.update(options.settings(PredictOptions))
+    sheet.warnings.extend(dict.fromkeys([*caught, *prediction.warnings]))
+    return _finished(sheet, inputs, folder, prediction)
 
 
-def fit_files(paths: Sequence[str], settings: Settings, *, seed: int, device: Device) -> Model:
+def fit_files(paths: Sequence[str], options: GenerateOptions, *, seed: int, device: Device) -> "tp.Model":
     """The model fitted to sections or a table, or the one in a saved file."""
-    if len(paths) == 1 and Path(paths[0]).suffix == MODEL_SUFFIX:
-        if not isinstance(model := load(paths[0], device=device), Model):
-            raise InputError(f"{paths[0]} holds a {type(model).__name__}, not a model")
-        if fitted := [name for name in _KNOWN[2:] if name in settings]:
-            raise InputError(f"{fitted[0]} is for a fit, and {paths[0]} is already fitted: leave it out")
-        model.porosity = check_porosity(settings.get("porosity", model.porosity) - settings.get("microporosity", 0))
-        return model
-    from torchpore.inference.fit import fit
-
-    options = {name: settings[name] for name in _KNOWN if name in settings}
-    return fit(_source(read_sections(paths, settings)), **options, seed=seed, device=device)
+    if len(paths) != 1 or Path(paths[0]).suffix != MODEL_SUFFIX:
+        inputs = read_sections(paths, options)
+        return tp.fit(_source(inputs), **_fitting(options), seed=seed, device=device)
+    model = load_model(paths[0], device)
+    for name in options.given("permeability", "formation_factor", "model"):
+        raise InputError(f"{name} is for a fit, and {paths[0]} is already fitted: leave it out")
+    model.porosity = Plug.of(**{"porosity": model.porosity} | options.settings(Plug)).open_porosity or model.porosity
+    return model
 
 
-def measure_realisation(model: Model, settings: Settings, *, seed: int) -> Outcome:
+def measure_realisation(model: "tp.Model", options: GenerateOptions, *, seed: int) -> Measurements:
     """Draw one realisation and measure it."""
-    with caught_warnings() as caught:
-        volume = model.sample(**_box(settings, None), seed=seed)
-        outcome = _measured(volume, settings, requested(settings), seed, pictures=False)
-    return dataclasses.replace(outcome, values=outcome.values | {"model": model.family}, warnings=caught)
+    sheet = measure(model.sample(**_box(options, model), seed=seed), seed=seed, **options.settings(Selecting))
+    sheet.values["model"] = model.family
+    return sheet
 
 
-def _measured(
-    medium: Medium, settings: Settings, names: list[str], seed: int, pictures: bool, alignment: Alignment | None = None
-) -> Outcome:
-    sheet = Sheet(medium, settings, seed, pictures, shared=read_laboratory(settings, medium.unit))
-    if alignment is not None:
-        add_alignment(sheet, alignment)
-    sheet.measure(names)
-    values, lines = describe_medium(medium)
-    rows = {label.strip(): text for label, text in sheet.lines.items() if label != "porosity"}
-    return Outcome(sheet.values | values, lines | sheet.lines, rows | sheet.records, medium, seed)
-
-
-def _measure_what_can_be(sheet: Sheet, names: Sequence[str]) -> None:
-    """A further measurement that is refused is no reason to throw a prediction away."""
+def _add_further(sheet: Measurements, key: str, title: str, part: Measurements, names: Sequence[str]) -> None:
+    """Measure another medium, and keep its figures under a key. A refusal is no reason to throw a prediction away."""
     for name in names:
         try:
-            sheet.measure([name])
+            part.add([name])
         except TorchporeError as error:
             warnings.warn(f"{name} was not measured: {error}", TorchporeWarning, stacklevel=2)
+    if part.values:
+        sheet.values[key] = part.values
+        sheet.lines.update({f"{key}: {label}": text for label, text in part._summary().items()})
+        sheet.results.update({f"{label} ({title})": item for label, item in (part._summary() | part.results).items()})
+
+
+def _finished(
+    sheet: Measurements, inputs: Sequence[Input], folder: Folder | None, prediction: "tp.Prediction | None" = None
+) -> Measurements:
+    """Say what the figures came from, and write the folder if there is one."""
+    described = [{"name": item.name, **_describe(item.data)} for item in inputs]
+    sheet.values.update(seed=sheet.seed, inputs=described, warnings=sheet.warnings, settings=sheet.settings)
+    if folder is None:
+        return sheet
+    about: dict[str, Any] = {"photographs": [x.photograph() for x in inputs], "names": [x.name for x in inputs]}
+    with folder.writing() as scratch:
+        write_text(scratch / RESULT, to_json(sheet.values) + "\n")
+        if prediction is not None:
+            tp.write(prediction.volume, scratch / VOLUME)
+            tp.save(prediction.model, scratch / MODEL)
+            about |= {"measurements": sheet.results, "warnings": sheet.warnings}
+        tp.write_report(prediction or sheet, scratch / REPORT, **about)
+    sheet.lines["report"] = str(folder.path / REPORT)
+    return sheet
+
+
+def _describe(data: Any) -> dict[str, Any]:
+    if not isinstance(data, Medium):
+        return {"porosity": data.porosity}
+    phases = {"microporous_fraction": micro_fraction(data), "segmentation": data.segmentation}
+    return {"porosity": tp.porosity(data), **describe_grid(data)[0], "normal": data.normal, **phases}
 
 
 def _source(inputs: Sequence[Input]) -> Any:
     return [item.data for item in inputs] if isinstance(inputs[0].data, Medium) else inputs[0].data
 
 
-def _box(settings: Settings, source: Any) -> dict[str, Any]:
+def _fitting(options: Modelling) -> dict[str, Any]:
+    saved = options.model and options.model.endswith(MODEL_SUFFIX) and load_model(options.model, "cpu")
+    return options.settings(Plug) | {"model": saved or options.model}
+
+
+def _box(options: Modelling, source: Any) -> dict[str, Any]:
     """The realisations' shape and spacing. A table has no pixels, so a spacing given with it is their voxel size."""
-    box: dict[str, Any] = {}
-    if shape := settings.get("shape"):
-        box["shape"] = check_shape(shape * 3 if len(shape) == 1 else shape, ndims=(3,))
-    if isinstance(source, Correlation) and "spacing" in settings:
-        box["spacing"] = settings["spacing"][0]
-    return box | ({"spacing": settings["resolution"]} if "resolution" in settings else {})
+    shape, is_table = options.box_shape, isinstance(source, tp.Correlation)
+    if options.resolution and not (source.unit == "m" if is_table else source.spacing):
+        raise InputError("resolution needs the pixel size, and the input has none: give the spacing")
+    return {
+        "shape": check_shape(shape * 3 if len(shape) == 1 else shape, ndims=(3,)) if shape else None,
+        "spacing": options.resolution or (options.spacing[0] if is_table and options.spacing else None),
+    }

@@ -1,74 +1,75 @@
 """Permeability, formation factor and their tensors."""
 
 import math
-import statistics
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import torchpore as tp
 from torchpore.core.errors import TorchporeWarning
 from torchpore.core.progress import progress_bar
-from torchpore.core.results import format_permeability
-from torchpore.core.sample import UnevenSampleError
 from torchpore.core.units import MILLIDARCY
-from torchpore.measurements.sheet import Sheet
-from torchpore.transport import properties
+from torchpore.measurements.quantity import quantity
+
+_SOLVER = ("refine", "tolerance", "max_iterations")
+_FLOW = ("axis", "method", "boundary", *_SOLVER)
 
 
-def permeability(sheet: Sheet) -> None:
-    """K, as the mean over the axes solved."""
-    results = _along_axes(sheet, properties.permeability, "permeability")
+@quantity("K along each axis", keys=("permeability_millidarcy", "permeability_voxel2"), options=_FLOW, slow=True)
+def permeability(sheet: "tp.Measurements") -> None:
+    results = _along_axes(sheet, tp.permeability, "permeability")
     per_axis = {axis: float(result.value) for axis, result in results.items()}
-    mean = statistics.fmean(per_axis.values()) if results else None
-    sheet.values |= permeability_values(mean, sheet.medium.spacing)
+    mean = permeability.mean(per_axis.values()) if results else None
+    sheet.values.update(permeability_values(mean, sheet.medium.spacing))
     if not results:
         return
     first = next(iter(results.values()))
-    sheet.values[f"permeability_{'m2' if sheet.unit == 'm' else 'voxel2'}_per_axis"] = per_axis
-    sheet.lines["permeability"] = format_permeability(mean or 0.0, first.unit)
-    sheet.lines[f"  K along {_named(per_axis)}"] = ", ".join(map(sheet.permeability, per_axis.values()))
+    sheet.values[f"permeability_{sheet.unit}2_per_axis"] = per_axis
+    sheet.lines["permeability"] = f"{mean:.4g} m² ({sheet.area(mean)})" if sheet.unit == "m" else sheet.area(mean)
+    sheet.lines[f"  K along {_named(per_axis)}"] = ", ".join(map(sheet.area, per_axis.values()))
     if first.extrapolated is not None:
-        limit = statistics.fmean(float(result.extrapolated) for result in results.values())
-        sheet.values |= sheet.area("extrapolated_permeability", limit)
-        sheet.lines["  K on an ever finer grid"] = sheet.permeability(limit)
-    sheet.show("Permeability", list(results.values()))
+        limit = permeability.mean(float(result.extrapolated) for result in results.values())
+        sheet.values.update(area_value(sheet, "extrapolated_permeability", limit))
+        sheet.lines["  K on an ever finer grid"] = sheet.area(limit)
+    sheet.results["Permeability"] = list(results.values())
 
 
-def formation_factor(sheet: Sheet) -> None:
-    """F, as the inverse of the mean conductivity over the axes solved."""
-    results = _along_axes(sheet, properties.formation_factor, "formation factor")
+@quantity(
+    "F along each axis, the tortuosity and Archie's exponent",
+    average="harmonic",
+    keys=("formation_factor", "formation_factor_per_axis"),
+    charted=("formation_factor", "tortuosity", "cementation_exponent"),
+    options=_FLOW,
+    slow=True,
+)
+def formation_factor(sheet: "tp.Measurements") -> None:
+    results = _along_axes(sheet, tp.formation_factor, "formation factor")
     if not results:
         sheet.values["formation_factor"] = None
         return
     per_axis = {axis: float(result.value) for axis, result in results.items()}
-    mean = _harmonic(per_axis.values())
+    mean = formation_factor.mean(per_axis.values())
     exponent = -math.log(mean) / math.log(sheet.porosity) if 0 < sheet.porosity < 1 else math.nan
-    sheet.values |= {
-        "formation_factor": mean,
-        "formation_factor_per_axis": per_axis,
-        "tortuosity": mean * sheet.porosity,
-        "cementation_exponent": exponent,
-    }
+    sheet.values.update(formation_factor=mean, formation_factor_per_axis=per_axis)
+    sheet.values.update(tortuosity=mean * sheet.porosity, cementation_exponent=exponent)
     sheet.lines["formation factor"] = f"{mean:.4g}"
     sheet.lines[f"  F along {_named(per_axis)}"] = ", ".join(f"{value:.4g}" for value in per_axis.values())
     if next(iter(results.values())).extrapolated is not None:
-        limit = _harmonic(float(result.extrapolated) for result in results.values())
+        limit = formation_factor.mean(float(result.extrapolated) for result in results.values())
         sheet.values["extrapolated_formation_factor"] = limit
         sheet.lines["  F on an ever finer grid"] = f"{limit:.4g}"
     if math.isfinite(exponent):
         sheet.lines["tortuosity"] = f"{mean * sheet.porosity:.4g} (F × porosity; Archie's m = {exponent:.3g})"
-    sheet.show("Formation factor", list(results.values()))
+    sheet.results["Formation factor"] = list(results.values())
 
 
-def tensors(sheet: Sheet) -> None:
+@quantity("the permeability and conductivity tensors, with principal axes", options=_SOLVER)
+def tensors(sheet: "tp.Measurements") -> None:
     """The full tensors, with periodic boundaries or mirrored ones."""
-    from torchpore.transport.tensors import conductivity_tensor, permeability_tensor
-
-    options = sheet.options("refine", "tolerance", "max_iterations")
-    unit = "_m2" if sheet.unit == "m" else "_voxel2"
+    options = sheet.options.given(*_SOLVER)
     for name, solve, suffix, text in (
-        ("permeability", permeability_tensor, unit, sheet.permeability),
-        ("conductivity", conductivity_tensor, "", "{:.4g}".format),
+        ("permeability", tp.permeability_tensor, f"_{sheet.unit}2", sheet.area),
+        ("conductivity", tp.conductivity_tensor, "", "{:.4g}".format),
     ):
         tensor = solve(sheet.medium, **options)
         sheet.values[f"{name}_tensor"] = {
@@ -80,7 +81,7 @@ def tensors(sheet: Sheet) -> None:
         principal = ", ".join(map(text, tensor.principal_values.tolist()))
         direction = ", ".join(f"{part:.2f}" for part in tensor.principal_axes[0].tolist())
         sheet.lines[f"principal {name}"] = f"{principal}; greatest along ({direction}); {tensor.boundary}"
-        sheet.show(f"{name.capitalize()} tensor", tensor)
+        sheet.results[f"{name.capitalize()} tensor"] = tensor
 
 
 def permeability_values(value: float | None, spacing: tuple[float, ...] | None) -> dict[str, float | None]:
@@ -92,33 +93,34 @@ def permeability_values(value: float | None, spacing: tuple[float, ...] | None) 
     return values | {"permeability_m2": value, "permeability_millidarcy": value / MILLIDARCY} | cubic
 
 
-def _along_axes(sheet: Sheet, solve: Callable[..., Any], label: str) -> dict[int, Any]:
+def area_value(sheet: "tp.Measurements", name: str, value: Any) -> dict[str, float]:
+    """A permeability under a key with its unit."""
+    return {f"{name}_millidarcy": float(value) / MILLIDARCY} if sheet.unit == "m" else {f"{name}_voxel2": float(value)}
+
+
+def _along_axes(sheet: "tp.Measurements", solve: Callable[..., Any], label: str) -> dict[int, Any]:
     """A solve along each axis. Unless it was asked for, an axis across a round plug is left out with a warning."""
-    options = sheet.options("boundary", "refine", "tolerance", "max_iterations")
-    method = sheet.settings.get("method", "stokes")
-    subject = sheet.medium if method == "stokes" else sheet.network
+    from torchpore.core.sample import UnevenSampleError
+
+    options, solver = sheet.options.given("boundary", *_SOLVER), sheet.options.solver
+    subject = sheet.medium if solver == "stokes" else sheet.network
     results: dict[int, Any] = {}
     for axis in progress_bar(sheet.axes, label=label):
         try:
-            results[axis] = solve(subject, axis, fields=sheet.pictures and not results, **options)
+            results[axis] = solve(subject, axis, fields=sheet.fields and not results, **options)
         except UnevenSampleError as error:
-            if "axis" in sheet.settings:
+            if sheet.options.axis:
                 raise
             warnings.warn(f"nothing was solved along axis {axis}: {error}", TorchporeWarning, stacklevel=2)
     if results:
         boundary = next(iter(results.values())).boundary
-        sheet.values |= {"method": method, "boundary": boundary}
+        sheet.values.update(method=solver, boundary=boundary)
         sheet.values["percolates"] = any(result.percolates for result in results.values())
-        sheet.lines["solved"] = f"{'on the voxels' if method == 'stokes' else f'on a {method} network'}, {boundary}"
+        sheet.lines["solved"] = f"{'on the voxels' if solver == 'stokes' else f'on a {solver} network'}, {boundary}"
         if not sheet.values["percolates"]:
             hint = " (as in most sections: `torchpore predict` gives the rock's values)" * (sheet.medium.ndim == 2)
             sheet.lines["solved"] = f"no pore path crosses the sample{hint}"
     return results
-
-
-def _harmonic(factors: Iterable[float]) -> float:
-    conductivity = statistics.fmean(1 / factor for factor in factors)
-    return 1 / conductivity if conductivity else math.inf
 
 
 def _named(axes: Iterable[int]) -> str:

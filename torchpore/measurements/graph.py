@@ -1,11 +1,11 @@
 """Figures of the pore network."""
 
-from torchpore.measurements.sheet import Sheet
-from torchpore.statistics.moran import local_moran
-from torchpore.statistics.moran import moran as global_moran
+import torchpore as tp
+from torchpore.measurements.quantity import quantity
 
 
-def network(sheet: Sheet) -> None:
+@quantity("the counts, radii and coordination of the pore network", options=("method",))
+def network(sheet: "tp.Measurements") -> None:
     """Counts as ``torchpore network`` gives them, and mean radii without what only marks a face."""
     net = sheet.network
     inner = ~net.boundary
@@ -19,16 +19,17 @@ def network(sheet: Sheet) -> None:
     }
     sheet.lines["network"] = "{pores:,} pores, {throats:,} throats, coordination {coordination:.3g}".format(**values)
     sheet.lines["  mean radii"] = f"pores {sheet.length(pore)}, throats {sheet.length(throat)}"
-    sheet.show("Pore network", net)
+    sheet.results["Pore network"] = net
 
 
-def moran(sheet: Sheet) -> None:
+@quantity("global and local Moran's I of the network's pore radii", options=("method",))
+def moran(sheet: "tp.Measurements") -> None:
     """Whether large pores neighbour large pores. Pores with no throat are left out."""
-    overall = global_moran(sheet.network, pores="connected", seed=sheet.seed)
-    local = local_moran(sheet.network, pores="connected", permutations=0)
+    overall = tp.moran(sheet.network, pores="connected", seed=sheet.seed)
+    local = tp.local_moran(sheet.network, pores="connected", permutations=0)
     significant = local.counts(0.05)
     sheet.values["moran"] = {name: getattr(overall, name) for name in ("value", "z", "p", "p_permutation")}
     sheet.values["moran"]["significant"] = significant
     sheet.lines["Moran's I"] = f"{float(overall.value):.3f} (z = {overall.z:.3g}, p = {overall.p:.2g})"
     sheet.lines["  significant pores"] = ", ".join(f"{count} {name}" for name, count in significant.items())
-    sheet.show("Local Moran's I", local)
+    sheet.results["Local Moran's I"] = local

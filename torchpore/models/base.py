@@ -9,6 +9,7 @@ import torch
 from torchpore.core.arguments import check_porosity, check_shape
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
+from torchpore.core.record import register_class
 from torchpore.core.seeds import Seed
 from torchpore.core.units import Spacing, parse_length, parse_spacing
 from torchpore.fields.threshold import threshold
@@ -27,8 +28,12 @@ class Model(torch.nn.Module, abc.ABC):
         The size of the model's pixel. Without it the model is in voxel units.
     """
 
-    family: ClassVar[str]
+    family: ClassVar[str] = "custom"
     """The name that ``model=`` takes."""
+    _classes: ClassVar[dict[str, type]] = {}
+
+    def __init_subclass__(cls) -> None:
+        register_class(cls._classes, cls)
 
     def __init__(self, *, porosity: float, spacing: float | str | None = None) -> None:
         super().__init__()

@@ -5,13 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from torchpore.inference.choice import GOOD_MISFIT
 from torchpore.inference.evidence import Evidence
-from torchpore.inference.fit import Fitted
+from torchpore.inference.fit import GOOD_MISFIT, Fitted
 
-_VALIDATED_POROSITY = (0.07, 0.25)
 _REPRESENTATIVE = 5000
-"""Squared correlation lengths of section, at which its porosity is known to about 8 % of itself."""
+"""Squared decay lengths of section, at which its porosity is known to about 8 % of itself."""
 _THROAT = 2.0
 """A throat's radius in pixels, below which the grid decides the flow."""
 
@@ -19,22 +17,8 @@ _THROAT = 2.0
 def cautions(fitted: Fitted, misfit: float | None, permeability: float, factor: float) -> Iterator[str]:
     """Each warning that applies to these mean values of K and F."""
     model, evidence = fitted.model, fitted.evidence
-    if model.family == "gaussian" and not fitted.tried:
-        yield (
-            "a Gaussian field misses a granular rock's K by a factor of several: it is too low against flow solved on "
-            "CT scans, and too high against the laboratory values of the Berea thesis. Images do better, with the "
-            "default model."
-        )
-    elif model.family != "grain":
-        yield (
-            f"the sections look more like a {'foam' if model.family == 'foam' else 'Gaussian field'} than like grains. "
-            "This lies outside what has been validated, which is four granular rocks."
-        )
-    elif not _VALIDATED_POROSITY[0] <= model.porosity <= _VALIDATED_POROSITY[1]:
-        yield (
-            f"a porosity of {model.porosity:.3f} lies outside what has been validated, which is four rocks with "
-            "porosities from 0.09 to 0.20."
-        )
+    if doubt := fitted.family.caution(model, won=bool(fitted.tried)):
+        yield doubt
     if misfit is not None and misfit > GOOD_MISFIT:
         yield (
             f"the model misses the sections' descriptors by {misfit:.1f} standard errors, so this material lies "
@@ -57,10 +41,10 @@ def cautions(fitted: Fitted, misfit: float | None, permeability: float, factor: 
 
 
 def _about_sections(evidence: Evidence) -> Iterator[str]:
-    if (covered := evidence.areas.sum() / evidence.length**2) < _REPRESENTATIVE:
+    if (covered := evidence.areas.sum() / evidence.decay_length**2) < _REPRESENTATIVE:
         yield (
-            f"the field of view is too small to be representative: it covers {covered:,.0f} squared correlation "
-            f"lengths, and {_REPRESENTATIVE:,} are wanted. Add sections, or use a lower magnification."
+            f"the field of view is too small to be representative: it covers {covered:,.0f} squared decay lengths of "
+            f"the correlation, and {_REPRESENTATIVE:,} are wanted. Add sections, or use a lower magnification."
         )
     scores = np.abs(evidence.porosities - evidence.porosity) / evidence.chance_scatter(evidence.areas)
     if len(scores) > 1 and (scores.max() > 5 or np.mean(scores**2) > 9):

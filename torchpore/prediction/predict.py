@@ -1,5 +1,6 @@
 """From sections to permeability and formation factor, with an interval."""
 
+import functools
 import math
 import warnings
 from collections.abc import Sequence
@@ -10,23 +11,28 @@ from torchpore.core.arguments import check_choice, check_count
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import TorchporeWarning
+from torchpore.core.options import as_list
 from torchpore.core.progress import progress_bar
 from torchpore.core.seeds import Seed, seed_value, spawn_seeds
 from torchpore.core.units import Length
 from torchpore.inference.evidence import DescriptorMatch
-from torchpore.inference.fit import Fitted, Loss, Source, fit_source
-from torchpore.inference.realisations import TOLERANCE, Box, draw, solve
+from torchpore.inference.families.base import Pair
+from torchpore.inference.fit import Fitted, Source, fit_source
+from torchpore.inference.loss import Loss, fit_loss
+from torchpore.inference.options import Plug
+from torchpore.inference.realisations import TOLERANCE, Box, Solved, draw, solve
 from torchpore.io.atomic import PathLike
+from torchpore.measurements import QUANTITIES
+from torchpore.measurements.measure import Measurements
 from torchpore.models.base import Model
 from torchpore.morphology.clusters import connected_porosity
 from torchpore.prediction.cautions import cautions
 from torchpore.prediction.records import Prediction
-from torchpore.prediction.uncertainty import PLUG_ERROR, Pair, estimate, model_errors, section_errors, with_plug
+from torchpore.prediction.uncertainty import PLUG_ERROR, estimate, section_errors, with_plug
 from torchpore.statistics.correlation import autocorrelation, pooled_autocorrelation
 from torchpore.transport import properties
 
 _SHOWN_LENGTHS = 10
-_NAMES = {"grain": "packed grains", "gaussian": "a Gaussian field", "foam": "packed bubbles"}
 
 
 def predict(
@@ -42,6 +48,7 @@ def predict(
     realisations: int | None = None,
     shape: Sequence[int] | None = None,
     spacing: Length | None = None,
+    also: Sequence[str] = (),
     fields: bool = False,
     seed: Seed = None,
     device: torch.device | str | None = None,
@@ -52,17 +59,24 @@ def predict(
     Parameters
     ----------
     sections, model, porosity, microporosity, permeability, formation_factor, loss, seed, device, log_dir
-        As for `fit`.
+        As for `fit`, but a `Model` without ``loss`` is used as it is: the sections only check it and set the box.
     method : {"stokes", "watershed", "skeleton"}
         Flow on the voxels, or on a network extracted from them.
     realisations : int, optional
         By default three to eight, the more the tighter the rock.
     shape : three ints, optional
-        The box; by default about 36 correlation lengths wide, and 256 voxels at most.
+        The box; by default about 36 decay lengths of the correlation wide, and 256 voxels at most.
     spacing : length, optional
         The working resolution; by default the sections' own, unless that is needlessly fine.
+    also : sequence of str
+        Quantities that are one number each, such as ``"surface"``, to solve in every realisation too.
     fields : bool
         Whether to keep the first realisation's velocity field, as ``flow``.
+
+    Returns
+    -------
+    Prediction
+        K and F with their 90 % intervals, the model, its first realisation, and the reasons to doubt them.
 
     Examples
     --------
@@ -75,43 +89,40 @@ def predict(
     """
     check_choice(method, properties.METHODS, name="method")
     count = None if realisations is None else check_count(realisations, "realisations")
-    seed = seed_value(seed)
+    plug = Plug.of(
+        porosity=porosity, microporosity=microporosity, permeability=permeability, formation_factor=formation_factor
+    )
+    single = [name for name, quantity in QUANTITIES.items() if quantity.solve]
+    further = [QUANTITIES[check_choice(name, single, name="quantity of one number")] for name in as_list(also)]
+    seed, train = seed_value(seed), loss and functools.partial(fit_loss, loss=loss)
     _, _, _, check_seed, draw_seed = spawn_seeds(seed, 5)  # the first three are the fit's
     with caught_warnings(show=False) as caught:
         fitted = fit_source(
-            sections,
-            model,
-            {"porosity": porosity, "microporosity": microporosity},
-            {"permeability": permeability, "formation_factor": formation_factor},
-            loss,
-            {},
-            seed=seed,
-            device=device,
-            log_dir=log_dir,
-            grid={"shape": shape, "spacing": spacing},
+            sections, model, plug, train, seed=seed, device=device, log_dir=log_dir, box_shape=shape, resolution=spacing
         )
         rock, box, evidence = fitted.model, fitted.box, fitted.evidence
         seeds = spawn_seeds(draw_seed, count or box.realisations(rock.porosity))
-        volume = draw(rock, box, seeds[0])
-        numbered = enumerate(progress_bar(seeds, label="realisations"))
-        values = torch.stack([solve(draw(rock, box, each) if n else volume, box, method) for n, each in numbered], 1)
-        mean, factor = float(values[0].mean()), float(1 / values[1].mean())
+        volume, each, numbers = draw(rock, box, seeds[0]), [], []
+        for index, own_seed in enumerate(progress_bar(seeds, label="realisations")):
+            drawn = draw(rock, box, own_seed) if index else volume
+            each.append(solve(drawn, box, method))
+            numbers.append([float(quantity.solve(drawn)) for quantity in further if quantity.solve])
+        solved, means = Solved.stack(each), Measurements(volume, seed)
+        for quantity, values in zip(further, zip(*numbers, strict=True), strict=True):
+            quantity.record(means, values)
+        mean, factor = float(solved.permeability.mean()), float(1 / solved.conductivity.mean())
 
         matches: tuple[DescriptorMatch, ...] = ()
         misfit, from_sections = None, Pair(0.0, 0.0)
         if evidence is not None:
             descriptors = evidence.simulate(rock, check_seed)
             misfit, matches = evidence.misfit(descriptors), evidence.matches(descriptors)
-            known = porosity is not None or mean == 0
-            exponents = Pair(0.0, 0.0) if known else _exponents(rock, box, seeds[0], method, values[:, 0])
+            known = plug.open_porosity is not None or mean == 0
+            exponents = Pair(0.0, 0.0) if known else _exponents(rock, box, seeds[0], method, each[0])
             from_sections = section_errors(evidence, exponents)
-        from_model = model_errors(rock.family, misfit, bool(fitted.tried), factor)
+        from_model = fitted.family.errors(misfit, factor, won=bool(fitted.tried))
         if fitted.honoured:
-            given = permeability is not None, formation_factor is not None
-            from_sections, from_model = (
-                with_plug(from_sections, *given),
-                with_plug(from_model, *given, floor=PLUG_ERROR),
-            )
+            from_sections, from_model = with_plug(from_sections, plug), with_plug(from_model, plug, floor=PLUG_ERROR)
     doubts = (*caught, *cautions(fitted, misfit, mean, factor))
     for message in doubts:
         warnings.warn(message, TorchporeWarning, stacklevel=2)
@@ -120,14 +131,14 @@ def predict(
     scale = 1.0 if volume.spacing else box.voxel
     unit, keep_flow = f"{volume.unit}²", fields and method == "stokes"
     return Prediction(
-        permeability=estimate(values[0], unit, from_sections.permeability, from_model.permeability),
+        permeability=estimate(solved.permeability, unit, from_sections.permeability, from_model.permeability),
         formation_factor=estimate(
-            values[1], "", from_sections.formation_factor, from_model.formation_factor, inverse=True
+            solved.conductivity, "", from_sections.formation_factor, from_model.formation_factor, inverse=True
         ),
         porosity=rock.porosity,
         connected_porosity=float(connected_porosity(volume)),
         model=rock,
-        choice=_choice(fitted),
+        choice=_choice(fitted, model),
         method=method,
         volume=volume,
         sections=() if evidence is None else evidence.sections,
@@ -138,16 +149,18 @@ def predict(
         seed=seed,
         voxel=box.voxel,
         flow=properties.permeability(volume, boundary="periodic", tolerance=TOLERANCE) if keep_flow else None,
+        means=means if further else None,
     )
 
 
-def _exponents(model: Model, box: Box, seed: int, method: str, values: torch.Tensor) -> Pair:
+def _exponents(model: Model, box: Box, seed: int, solver: str, first: Solved) -> Pair:
     """How K and 1/F go with porosity, from the first realisation opened a little further.
 
     F is solved again. K is 1/F times the square of a throat size, which goes as the pores' volume over their walls.
     """
     opened = min(1.1 * model.porosity, (1 + model.porosity) / 2)
-    ratio = float(solve(draw(model, box, seed, opened), box, method, flow=False)[1].mean() / values[1].mean())
+    wider = solve(draw(model, box, seed, opened), box, solver, flow=False)
+    ratio = float(wider.conductivity.mean() / first.conductivity.mean())
     exponent = min(math.log(ratio) / math.log(opened / model.porosity), 10) if 1 < ratio < math.inf else 10
     return Pair(exponent + 1, exponent)
 
@@ -157,14 +170,15 @@ def _measured_correlation(fitted: Fitted) -> Correlation:
         return fitted.table  # type: ignore[return-value]
     sections = fitted.evidence.sections
     room = max(min(size * step for size, step in zip(each.shape, each.steps, strict=True)) for each in sections) / 2
-    return pooled_autocorrelation(sections, max_lag=min(_SHOWN_LENGTHS * fitted.evidence.length, room))
+    return pooled_autocorrelation(sections, max_lag=min(_SHOWN_LENGTHS * fitted.evidence.decay_length, room))
 
 
-def _choice(fitted: Fitted) -> str:
-    name = _NAMES.get(fitted.model.family, fitted.model.family)
+def _choice(fitted: Fitted, asked: str | Model) -> str:
+    if isinstance(asked, Model):
+        return "The model was given."
     if fitted.evidence is None:
         return "A correlation table can fix only a Gaussian field."
     if not fitted.tried:
-        return f"The model of {name} was asked for."
-    misfits = ", ".join(f"{each.misfit:.2f} for {_NAMES[each.model.family]}" for each in fitted.tried)
-    return f"The sections are matched best by {name}. The misfit, in standard errors, is {misfits}."
+        return f"The model of {fitted.family.label} was asked for."
+    misfits = ", ".join(f"{each.misfit:.2f} for {each.family.label}" for each in fitted.tried)
+    return f"The sections are matched best by {fitted.family.label}. The misfit, in standard errors, is {misfits}."

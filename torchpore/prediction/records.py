@@ -8,6 +8,7 @@ from torchpore.core.record import Record
 from torchpore.core.results import Permeability
 from torchpore.core.units import to_millidarcy
 from torchpore.inference.evidence import DescriptorMatch
+from torchpore.measurements.measure import Measurements
 from torchpore.models.base import Model
 
 
@@ -82,6 +83,8 @@ class Prediction(Record):
         The side of the volume's voxels in the input's unit: metres, or input pixels when there was no spacing.
     flow : Permeability or None
         Stokes flow in ``volume`` along axis 0, with its velocity, if it was kept.
+    means : Measurements or None
+        The mean and the spread, over the realisations, of the quantities in ``also``.
     """
 
     permeability: Estimate
@@ -100,6 +103,7 @@ class Prediction(Record):
     seed: int
     voxel: float = 1.0
     flow: Permeability | None = None
+    means: Measurements | None = None
 
     def _summary(self) -> dict[str, str]:
         return {

@@ -1,33 +1,18 @@
 """The three errors of a prediction, each as the standard deviation of a logarithm, and the interval they give."""
 
 import math
-from typing import NamedTuple
 
 import torch
 from scipy.stats import norm
 
 from torchpore.inference.evidence import Evidence
+from torchpore.inference.families.base import Pair
+from torchpore.inference.options import Plug
 from torchpore.prediction.records import Estimate
 
-
-class Pair(NamedTuple):
-    """One number for K and one for F."""
-
-    permeability: float
-    formation_factor: float
-
-
 _NINETY = float(norm.ppf(0.95))
-_GRAIN_ERROR = Pair(0.16, 0.15)
-"""The grain model against the solve on four CT scans: see docs/accuracy.md."""
-_GAUSSIAN_ERROR = Pair(1.2, 0.7)
-"""A Gaussian field that stands in for a granular rock: a factor of three, as on the two scans that it fits best."""
-_UNVALIDATED = 2.0
-"""The factor on the grain model's error for a family that fits but has been checked on no real material."""
 PLUG_ERROR = 0.06
 """How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
-_TIGHTEST = 300.0
-"""The largest formation factor among those scans."""
 
 
 def section_errors(evidence: Evidence, exponents: Pair) -> Pair:
@@ -44,25 +29,15 @@ def section_errors(evidence: Evidence, exponents: Pair) -> Pair:
     )
 
 
-def model_errors(family: str, misfit: float | None, tested: bool, factor: float) -> Pair:
-    """From the model's form. ``tested`` says that the family won against the others on the sections."""
-    if family == "gaussian" and not tested:
-        return _GAUSSIAN_ERROR
-    # Both a poor match and a pore space near its percolation threshold lie beyond the rocks that gave the figure.
-    scale = max(1.0, misfit or 1.0) * (1 if family == "grain" else _UNVALIDATED)
-    scale *= 1 + math.log(min(max(factor, _TIGHTEST), 1e6) / _TIGHTEST)
-    return Pair(*(min(scale * error, most) for error, most in zip(_GRAIN_ERROR, _GAUSSIAN_ERROR, strict=True)))
-
-
-def with_plug(errors: Pair, permeability: bool, factor: bool, *, floor: float = 0.0) -> Pair:
+def with_plug(errors: Pair, plug: Plug, *, floor: float = 0.0) -> Pair:
     """Errors once K or F is honoured: that one keeps only ``floor``, and F takes its share out of K's.
 
     K is 1/F times the square of a throat's size, and the two parts are taken to err independently.
     """
     size = math.sqrt(max(errors.permeability**2 - errors.formation_factor**2, errors.permeability**2 / 2))
     return Pair(
-        floor if permeability else math.hypot(size, floor) if factor else errors.permeability,
-        floor if factor else errors.formation_factor,
+        floor if plug.permeability else math.hypot(size, floor) if plug.formation_factor else errors.permeability,
+        floor if plug.formation_factor else errors.formation_factor,
     )
 
 

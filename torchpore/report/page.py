@@ -21,15 +21,17 @@ from torchpore.core.record import Record
 from torchpore.core.results import FormationFactor, Permeability
 from torchpore.core.units import MILLIDARCY, format_length
 from torchpore.io.atomic import PathLike, check_writable, write_text
+from torchpore.measurements.measure import Measurements
 from torchpore.plots.dispatch import kinds, plot
 from torchpore.prediction.records import Estimate, Prediction
 from torchpore.statistics.porosity import porosity
 
 _MOST_OVERLAYS, _MOST_THUMBNAILS = 4, 64
+_IN_HEADER = ("input", "grid", "porosity")
 
 
 def write_report(
-    prediction: Prediction | Medium,
+    prediction: Prediction | Measurements | Medium,
     path: PathLike,
     *,
     photographs: Sequence[Any] | None = None,
@@ -43,8 +45,8 @@ def write_report(
 
     Parameters
     ----------
-    prediction : Prediction or Medium
-        What `tp.predict` returned; or a medium, for a page of its pictures and its ``measurements``.
+    prediction : Prediction, Measurements or Medium
+        What `tp.predict` or `tp.measure` returned; or a medium, for a page of its pictures and its ``measurements``.
     path : path
     photographs : sequence of arrays, optional
         For each section, the (rows, columns[, channels]) picture that it was segmented from, or None.
@@ -58,6 +60,11 @@ def write_report(
     title : str, optional
     overwrite : bool
 
+    Returns
+    -------
+    Path
+        The file.
+
     Examples
     --------
     >>> import tempfile, torchpore as tp
@@ -66,7 +73,13 @@ def write_report(
     ...     "Plug 7" in tp.write_report(section, f"{folder}/report.html", title="Plug 7").read_text("utf-8")
     True
     """
-    if not isinstance(prediction, Prediction | Medium):
+    own: dict[str, Any] = {}
+    if isinstance(prediction, Measurements):
+        own = {label: text for label, text in prediction._summary().items() if label not in _IN_HEADER}
+        prediction, own, warnings = prediction.medium, own | prediction.results, [*prediction.warnings, *warnings]
+    elif isinstance(prediction, Prediction):
+        own = prediction.means.lines if prediction.means else {}
+    elif not isinstance(prediction, Medium):
         raise InputError(f"a report shows a Prediction or a Medium, not {type(prediction).__name__}: call tp.predict")
     check_writable(path, overwrite=overwrite)
     predicted = isinstance(prediction, Prediction)
@@ -90,7 +103,7 @@ def write_report(
         warnings=list(dict.fromkeys([*getattr(prediction, "warnings", ()), *warnings])),
         version=torchpore.__version__,
         **_inputs(media, _one_each(pictures, len(media), "photographs"), labels),
-        **_further(measurements or {}),
+        **_further({**own, **(measurements or {})}),
         **(_derived(prediction) if isinstance(prediction, Prediction) else {}),
     )
     # A file name that is not valid Unicode cannot be written as it is.

@@ -1,33 +1,22 @@
-"""Media and predictions as the values of a JSON result and the lines of a summary."""
+"""A prediction as the values of a JSON result and the lines of a summary."""
 
 import statistics
 from collections.abc import Sequence
 from typing import Any
 
-from torchpore.core.medium import Medium
 from torchpore.core.results import format_permeability
-from torchpore.core.units import MILLIDARCY, format_length
+from torchpore.core.units import MILLIDARCY
 from torchpore.measurements.flow import permeability_values
+from torchpore.measurements.measure import Measurements, describe_grid
 from torchpore.measurements.structure import curve_values
 from torchpore.prediction.records import Estimate, Prediction
 from torchpore.statistics.porosity import porosity
 
-Figures = tuple[dict[str, Any], dict[str, str]]
 
-
-def describe_medium(medium: Medium) -> Figures:
-    """Its grid."""
-    cells = "voxels" if medium.ndim == 3 else "pixels"
-    steps = medium.steps if len(set(medium.steps)) > 1 else medium.steps[:1]
-    size = f" of {' × '.join(map(format_length, steps))}" if medium.spacing else ", in voxel units (no spacing given)"
-    text = f"{' × '.join(map(str, medium.shape))} {cells}{size}" + ", masked" * medium.masked
-    return {"shape": medium.shape, "spacing_m": medium.spacing}, {"grid": text}
-
-
-def describe_prediction(prediction: Prediction, names: Sequence[str]) -> Figures:
+def describe_prediction(prediction: Prediction, names: Sequence[str]) -> Measurements:
     """The estimates with their intervals, and what was chosen to get them."""
     k, f, sections = prediction.permeability, prediction.formation_factor, prediction.sections
-    grid, grid_line = describe_medium(prediction.volume)
+    grid, box = describe_grid(prediction.volume)
     seen = statistics.fmean(float(porosity(section)) for section in sections) if sections else None
     unit, scale, symbol = ("m2", MILLIDARCY, "mD") if k.unit == "m²" else ("voxel2", 1.0, k.unit)
     pixel = sections[0].spacing if sections else None
@@ -53,7 +42,7 @@ def describe_prediction(prediction: Prediction, names: Sequence[str]) -> Figures
     if unit != "m2":
         values["voxel_in_pixels"] = prediction.voxel
         shape = " × ".join(map(str, prediction.volume.shape))
-        grid_line = {"grid": f"{shape} voxels of {prediction.voxel:.3g} input pixels (no spacing given)"}
+        box = f"{shape} voxels of {prediction.voxel:.3g} input pixels (no spacing given)"
     else:  # in the input's pixels, as it is without a spacing
         values["permeability_voxel2"] = (
             permeability_values(float(k.value), pixel)["permeability_voxel2"] if pixel else None
@@ -67,10 +56,11 @@ def describe_prediction(prediction: Prediction, names: Sequence[str]) -> Figures
         "permeability": f"{format_permeability(k.value, k.unit)}; 90 % interval {low} to {high} {symbol}",
         "formation factor": f"{float(f.value):.4g}; 90 % interval {f.interval[0]:.3g} to {f.interval[1]:.3g}",
         "model": f"{prediction.model.family}: {prediction.choice}",
-        "box": grid_line["grid"],
+        "box": box,
         "solved": f"{len(k.realisations)} realisation{'s' * (len(k.realisations) > 1)}, by {solver}",
     }
-    return values, lines
+    means = prediction.means or Measurements(prediction.volume)
+    return Measurements(prediction.volume, prediction.seed, values=values | means.values, lines=lines | means.lines)
 
 
 def _uncertainty(name: str, estimate: Estimate) -> dict[str, Any]:

@@ -1,27 +1,60 @@
-"""Fitting the Gaussian model to a correlation through the exact map from R_Y to R_Z."""
+"""The Gaussian family, which is fitted to a correlation through the exact map from R_Y to R_Z."""
 
+import copy
 import math
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
+import numpy as np
 import torch
 
-from torchpore.core.arguments import check_device, check_porosity
+from torchpore.core.arguments import check_porosity
 from torchpore.core.correlation import Correlation
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import TorchporeWarning
 from torchpore.core.medium import Medium, sample_voxels
-from torchpore.core.seeds import Seed, seed_value
+from torchpore.core.seeds import Seed
 from torchpore.fields.indicator import gaussian_correlation, indicator_correlation, lowest_correlation
 from torchpore.fields.spectral import SpectrumFit
 from torchpore.fields.targets import as_autocorrelation
 from torchpore.inference.board import Board
-from torchpore.inference.training import run_steps
+from torchpore.inference.evidence import Evidence
+from torchpore.inference.families.base import WORST, Family, Pair, register_family
+from torchpore.inference.steering import Adjustable
 from torchpore.io.atomic import PathLike
+from torchpore.models.base import Model
 from torchpore.models.gaussian import GaussianModel
 from torchpore.statistics.anisotropy import axis_stretch, rock_axes
 from torchpore.statistics.correlation import pooled_autocorrelation
 from torchpore.statistics.fit_target import lag_weights, signal_curve
+
+_STEPS = 20
+
+
+@register_family
+class GaussianFamily(Family):
+    """Unless it has won against the other families, it only stands in for a granular rock."""
+
+    model, label, margin = GaussianModel, "a Gaussian field", 1.0
+
+    def fit(self, evidence: Evidence, porosity: float, *, seed: int, log_dir: PathLike | None) -> Model:
+        return fit_gaussian(evidence.media, porosity=porosity, seed=seed, log_dir=log_dir)
+
+    def steering(self, model: Any) -> tuple[Adjustable, np.ndarray]:
+        return _Spectrum(model), np.zeros(4)
+
+    def errors(self, misfit: float | None, factor: float, *, won: bool) -> Pair:
+        return super().errors(misfit, factor, won=won) if won else WORST
+
+    def caution(self, model: Model, *, won: bool) -> str | None:
+        if won:
+            return super().caution(model, won=won)
+        return (
+            "a Gaussian field misses a granular rock's K by a factor of several: it is too low against flow solved on "
+            "CT scans, and too high against the laboratory values of the Berea thesis. Images do better, with the "
+            "default model."
+        )
 
 
 def fit_gaussian(
@@ -29,31 +62,15 @@ def fit_gaussian(
     *,
     porosity: float | None = None,
     seed: Seed = None,
-    device: torch.device | str | None = None,
     log_dir: PathLike | None = None,
-    max_iterations: int = 20,
 ) -> GaussianModel:
-    """The Gaussian model whose autocorrelation is nearest the target's.
+    """The Gaussian model, on the CPU, whose autocorrelation is nearest the target's.
 
-    Parameters
-    ----------
-    target : Correlation, or sections and volumes
-        Media are pooled, and followed only as far as their correlation stands above its sampling noise. The
-        model is anisotropic if volumes, or sections that know their ``normal``, differ significantly by axis.
-    porosity : float, optional
-        In place of the target's own.
-    seed : int or torch.Generator, optional
-        For the slices that are logged; the fit itself draws nothing.
-    device : optional
-        Where the model is put; by default with the target.
-    log_dir : path, optional
-    max_iterations : int
+    Media are pooled, and followed only as far as their correlation stands above its sampling noise. The model is
+    anisotropic if volumes, or sections that know their ``normal``, differ significantly by axis. The fit draws nothing:
+    ``seed`` is for the slices that are logged.
     """
-    if not isinstance(target, Correlation) and len({medium.unit for medium in target}) != 1:
-        raise InputError("give one section or more, and either all with a spacing or all without")
-    source = target.values if isinstance(target, Correlation) else target[0].pore
-    place = source.device if device is None else check_device(device)
-    seed, stretch = seed_value(seed), None
+    stretch = None
     if isinstance(target, Correlation):
         table, porosity = as_autocorrelation(target, porosity)
         lags, values = table.lags.cpu(), table.values.detach().cpu()
@@ -79,18 +96,15 @@ def fit_gaussian(
         partial(indicator_correlation, porosity=porosity),
         partial(gaussian_correlation, porosity=porosity),
     )
-
-    def step(index: int, board: Board) -> dict[str, float] | None:
-        if not fit.step():
-            return None
-        if board.active:
-            unit, fitted = "m" if spacing else "voxel", torch.cat([values[:1], fit.transform(fit.gaussian)])
-            curves = {"target": Correlation(lags, values, unit=unit), "model": Correlation(lags, fitted, unit=unit)}
-            board.curves("autocorrelation", curves, index)
-            board.slices("sample", model.sample((256, 256), seed=seed), index)
-        return {"loss": fit.loss}
-
-    run_steps(step, max_iterations=max_iterations, log_dir=log_dir, label="gaussian")
+    with Board("gaussian", _STEPS, log_dir) as board:
+        for _ in board:
+            if not fit.step():
+                break
+            board.losses({"loss": fit.loss})
+            if board.active:
+                curves = {"target": values, "model": torch.cat([values[:1], fit.transform(fit.gaussian)])}
+                board.curves("autocorrelation", lags, curves, "m" if spacing else "voxel")
+                board.slices(model.sample((256, 256), seed=seed))
     errors = (fit.transform(fit.gaussian) - values[1:]).abs() * (weights / lags.diff()) / (weights / lags.diff()).max()
     if errors.max() > 0.05:
         warnings.warn(
@@ -99,7 +113,35 @@ def fit_gaussian(
             TorchporeWarning,
             stacklevel=2,
         )
-    return model.to(place)
+    return model
+
+
+class _Spectrum:
+    """A Gaussian model whose lengths are scaled and whose spectrum is bent, held to its own autocorrelation."""
+
+    low, high = np.array([-1.5, -6, -6, -6]), np.array([1.5, 6, 6, 6])
+    steerable = np.ones(4, bool)
+
+    def __init__(self, model: GaussianModel) -> None:
+        self._start, self._target = model, model.autocorrelation().values.detach()
+        waves, widths = torch.tensor(model.covariance.terms, dtype=torch.float64).T
+        scales = -(waves.square() + 4 / widths.square()).log() / 2
+        scales = scales - scales @ model.covariance.logits.detach().cpu().softmax(0)
+        self._bends = torch.stack([scales.clamp(-2, 2), scales.clamp(-2, 2).square(), 2 * (waves > 0)])
+
+    def model(self, point: np.ndarray, porosity: float) -> GaussianModel:
+        model = copy.deepcopy(self._start)
+        with torch.no_grad():
+            model.covariance.log_length.add_(point[0])
+            model.covariance.logits.add_((torch.from_numpy(point[1:]) @ self._bends).to(self._target.device))
+        return model
+
+    def residuals(self, point: np.ndarray, *, quick: bool = False) -> np.ndarray:
+        values = self.model(point, self._start.porosity).autocorrelation().values.detach()
+        return np.r_[(values - self._target).cpu().numpy() / 0.01, point]
+
+    def bracket(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return point - self.high / 12, point + self.high / 12
 
 
 def _unstretched(medium: Medium, stretch: Sequence[float] | None) -> Medium:

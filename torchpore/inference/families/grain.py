@@ -1,4 +1,4 @@
-"""Fitting the grain model by simulated moments: its sections are made to match the real."""
+"""The grain family, which is fitted by simulated moments: its sections are made to match the real."""
 
 import math
 from collections.abc import Mapping
@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from torchpore.core.correlation import Correlation
 from torchpore.core.medium import Medium
 from torchpore.core.seeds import numpy_generator, spawn_seeds, torch_generator
 from torchpore.geometry.grain_distance import grain_distances
 from torchpore.geometry.grains import GrainBed
 from torchpore.inference.board import Board
 from torchpore.inference.evidence import SIDE, SIMULATED, Evidence
-from torchpore.inference.training import run_steps
+from torchpore.inference.families.base import Family, register_family
+from torchpore.inference.steering import Adjustable
 from torchpore.io.atomic import PathLike
 from torchpore.linalg.gauss_newton import GaussNewton
+from torchpore.models.base import Model
 from torchpore.models.grain import TRAITS, GrainModel
 from torchpore.models.grain_field import FINE, PATCH, ROUGHNESS, grain_field, smooth_noise
 from torchpore.statistics.signature import KEYS
@@ -55,6 +56,24 @@ _DESCENTS, _AVERAGES = 3, 7
 _FEW = ("size_spread", "elongation", "jitter", "vacancies", "roughness_4", "roughness_5")
 """Traits that act through few grains or patches, so that their gradient in one sample is mostly chance."""
 _SHAPING = ("size_spread", "angularity", "elongation", "jitter", "vacancies")
+
+
+@register_family
+class GrainFamily(Family):
+    """Its errors are against the solve on four CT scans: see docs/accuracy.md."""
+
+    model: type[GrainModel] = GrainModel
+    label, margin = "packed grains", 1.0
+    permeability_error, formation_factor_error = 0.16, 0.15
+    porosities: tuple[float, float] | None = (0.07, 0.25)
+
+    def fit(self, evidence: Evidence, porosity: float, *, seed: int, log_dir: PathLike | None) -> Model:
+        self.problem = GrainProblem(evidence, self.model, seed)
+        self.point = fit_grains(self.problem, seed=seed, log_dir=log_dir)
+        return self.problem.model(self.point, porosity)
+
+    def steering(self, model: Model) -> tuple[Adjustable, np.ndarray]:
+        return self.problem, self.point
 
 
 class GrainProblem:
@@ -98,7 +117,7 @@ class GrainProblem:
         evidence = self.evidence
         return self.family(
             porosity=porosity,
-            spacing=evidence.pixel if evidence.unit == "m" else None,
+            spacing=evidence.spacing,
             diameter=math.exp(point[0]) * evidence.step,
             texture=evidence.step,
             stretch=evidence.stretch,
@@ -148,22 +167,20 @@ def fit_grains(problem: GrainProblem, *, seed: int, log_dir: PathLike | None = N
     """The mean point that the sections and the priors allow."""
     evidence, solver = problem.evidence, GaussNewton(problem, problem.start)
     seeds = spawn_seeds(seed, _DESCENTS + _AVERAGES)
-
-    def step(index: int, board: Board) -> dict[str, float]:
-        if index < _DESCENTS:
-            solver.descend()
-        else:
-            problem.redraw(seeds[index])
-            solver.average(numpy_generator(seeds[index]))
-        descriptors = problem.descriptors(solver.point)
-        if board.active:
-            for match in evidence.matches(descriptors):
-                curves = {"sections": match.measured, "model": match.fitted}
-                named = {name: Correlation(match.lengths, curve, unit=evidence.unit) for name, curve in curves.items()}
-                board.curves(match.name, named, index)
-            board.slices("sample", Medium(evidence.cut(problem.fields(solver.point))[0]), index)
-            board.losses({f"traits/{name}": value for name, value in problem.traits(solver.point).items()}, index)
-        return {"loss": solver.cost, "misfit": evidence.misfit(descriptors)}
-
-    run_steps(step, max_iterations=len(seeds), log_dir=log_dir, label=problem.family.family)
+    with Board(problem.family.family, len(seeds), log_dir) as board:
+        for index in board:
+            if index < _DESCENTS:
+                solver.descend()
+            else:
+                problem.redraw(seeds[index])
+                solver.average(numpy_generator(seeds[index]))
+            board.losses({"loss": solver.cost})
+            if board.active:
+                descriptors = problem.descriptors(solver.point)
+                traits = {f"traits/{name}": value for name, value in problem.traits(solver.point).items()}
+                board.losses({"misfit": evidence.misfit(descriptors), **traits})
+                for match in evidence.matches(descriptors):
+                    curves = {"sections": match.measured, "model": match.fitted}
+                    board.curves(match.name, match.lengths, curves, evidence.unit)
+                board.slices(Medium(evidence.cut(problem.fields(solver.point))[0]))
     return solver.point

@@ -1,6 +1,5 @@
 """Checking an ensemble's config and filling in its defaults."""
 
-import difflib
 import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -10,8 +9,9 @@ from typing import Any
 from torchpore.core import values
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
+from torchpore.core.options import as_list, check_key
 from torchpore.core.seeds import seed_value
-from torchpore.jobs.settings import SETTINGS, TASKS, as_list, names_file, parse_setting
+from torchpore.jobs.options import FIELDS, TASKS, names_file
 from torchpore.jobs.sources import list_samples
 
 KEYS = ("task", "samples", "sweep", "seeds", "out", "device", "devices", "threads")
@@ -23,13 +23,13 @@ def resolve(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
     Resolving the result changes nothing.
     """
-    given = _checked_keys(config, (*KEYS, *SETTINGS), "key")
+    given = _checked_keys(config, (*KEYS, *FIELDS), "key")
     for key, example in (("task", " | ".join(TASKS)), ("samples", "sections/"), ("out", "runs/first")):
         if key not in given:
             raise InputError(f"the config has no {key!r}: add a line such as '{key}: {example}'")
     task = check_choice(str(given["task"]).lower(), TASKS, name="task")
     sweep = {}
-    for name, options in _checked_keys(given.get("sweep", {}), tuple(SETTINGS), "key under 'sweep'").items():
+    for name, options in _checked_keys(given.get("sweep", {}), tuple(FIELDS), "key under 'sweep'").items():
         if not isinstance(options, list) or not options:
             raise InputError(f"sweep: {name} must be a list of the values to try, such as [a, b]")
         sweep[name] = [_settings({name: option}, task, folder)[name] for option in options]
@@ -57,11 +57,7 @@ def _checked_keys(mapping: Any, allowed: tuple[str, ...], what: str) -> dict[str
         raise InputError(f"expected 'key: value' lines for each {what}, not {mapping!r}")
     checked = {}
     for written, value in mapping.items():
-        key = str(written).strip().lower().replace("-", "_")
-        if key not in allowed:
-            near = difflib.get_close_matches(key, allowed, n=1)
-            advice = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(allowed)}"
-            raise InputError(f"unknown {what} {str(written)!r}: {advice}")
+        key = check_key(str(written).strip().lower().replace("-", "_"), allowed, what)
         if key in checked:
             raise InputError(f"{key!r} is given twice")
         checked[key] = value
@@ -70,12 +66,14 @@ def _checked_keys(mapping: Any, allowed: tuple[str, ...], what: str) -> dict[str
 
 def _settings(given: Mapping[str, Any], task: str, folder: Path) -> dict[str, Any]:
     """The settings among ``given``, checked but still as written."""
-    settings = {name: value for name, value in given.items() if name in SETTINGS}
+    settings = {name: value for name, value in given.items() if name in FIELDS}
     for name, value in settings.items():
-        if name not in TASKS[task]:
+        if name not in TASKS[task].by_key():
             raise InputError(f"{name} has no meaning for the task {task!r}: leave it out")
-        parse_setting(name, value)
-        if names_file(name, value):
+        TASKS[task].from_text({name: value})
+        if name == "mask" and str(value).lower() in ("no", "off"):
+            settings[name] = False
+        elif names_file(name, value):
             settings[name] = _path(value, folder)
     return settings
 
@@ -83,7 +81,7 @@ def _settings(given: Mapping[str, Any], task: str, folder: Path) -> dict[str, An
 def _samples(entry: Any, task: str, folder: Path) -> list[dict[str, Any]]:
     """Without a name each file is a sample; with one, all the files make one sample."""
     entry = entry if isinstance(entry, Mapping) else {"path": entry}
-    entry = _checked_keys(entry, ("name", "path", *SETTINGS), "key of a sample")
+    entry = _checked_keys(entry, ("name", "path", *FIELDS), "key of a sample")
     settings = _settings(entry, task, folder)
     if ("example" in entry) == ("path" in entry):
         raise InputError(f"a sample needs a 'path' (or an 'example' in its place), and this one has {list(entry)}")

@@ -22,7 +22,9 @@ from torchpore.io.storage import load, save
 from torchpore.jobs import tasks
 from torchpore.jobs.ensemble.plan import Member, digest
 from torchpore.jobs.ensemble.store import Store
-from torchpore.jobs.sources import MODEL_SUFFIX
+from torchpore.jobs.options import MODEL_SUFFIX
+from torchpore.measurements.measure import Measurements
+from torchpore.measurements.options import Selecting
 from torchpore.models.base import Model
 
 _PICTURE_PIXELS = 512
@@ -48,22 +50,22 @@ def run_member(member: Member, store: Store, device: torch.device) -> None:
     store.write(member, record | {"warnings": list(dict.fromkeys(warnings)), "seconds": time.perf_counter() - start})
 
 
-def _job(member: Member, store: Store, device: torch.device) -> tasks.Outcome:
+def _job(member: Member, store: Store, device: torch.device) -> Measurements:
     if member.task == "generate":
         model = _shared_model(member, store, device)
-        return tasks.measure_realisation(model, member.settings, seed=member.seed)
+        return tasks.measure_realisation(model, member.options, seed=member.seed)
     run = tasks.measure_files if member.task == "measure" else tasks.predict_files
-    return run(member.paths, member.settings, seed=member.seed, device=device)
+    return run(member.paths, member.options, seed=member.seed, device=device, out=member.out, overwrite=True)
 
 
 def _shared_model(member: Member, store: Store, device: torch.device) -> Model:
     """The sample's model. Its fit has seed 0, so whichever process gets there first saves the same one."""
-    ignored = {"seed", *tasks.DRAWING}
+    ignored = {"seed", "shape", "resolution", *Selecting.by_key().keys() - {"encoding", "sheet"}}
     name = digest({key: value for key, value in member.identity.items() if key not in ignored})
     path, notes = store.folder / "models" / f"{name}{MODEL_SUFFIX}", store.folder / "models" / f"{name}.txt"
     if not path.exists():
         with caught_warnings(show=False) as caught:
-            model = tasks.fit_files(member.paths, member.settings, seed=0, device=device)
+            model = tasks.fit_files(member.paths, member.options, seed=0, device=device)
         write_text(notes, "".join(f"{' '.join(line.split())}\n" for line in caught), overwrite=True)
         save(model, path, overwrite=True)
     for line in notes.read_text(encoding="utf-8").splitlines():

@@ -5,16 +5,15 @@ import glob
 import hashlib
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import torchpore
 from torchpore.core.errors import InputError
-from torchpore.jobs.settings import SETTINGS, names_file, parse_setting
+from torchpore.jobs.options import FIELDS, TASKS, names_file
 from torchpore.jobs.sources import list_samples
-from torchpore.measurements.registry import requested
 from torchpore.report.results import plain
 
 
@@ -23,17 +22,18 @@ class Member:
     """One sample at one point of the sweep with one seed.
 
     ``identity`` is everything that its result depends on, and ``id`` a digest of that. Files enter it by their
-    content, so a study can move to another folder or machine and resume.
+    content, so a study can move to another folder or machine and resume. ``out`` is a folder for its own report.
     """
 
     task: str
     sample: str
     paths: list[str]
-    settings: dict[str, Any]
+    options: Any
     written: dict[str, Any]
     swept: dict[str, Any]
     seed: int
     identity: dict[str, Any]
+    out: str | None = None
 
     @functools.cached_property
     def id(self) -> str:
@@ -48,32 +48,39 @@ class Member:
 
 def members_of(config: Mapping[str, Any]) -> list[Member]:
     """Samples × sweep × seeds, in that order."""
-    content = functools.cache(_content)
-    members = []
-    for sample, point in itertools.product(config["samples"], itertools.product(*config["sweep"].values())):
-        swept = dict(zip(config["sweep"], point, strict=True))
-        written = {name: value for name, value in {**config, **sample, **swept}.items() if name in SETTINGS}
-        settings = {name: parse_setting(name, value) for name, value in written.items()}
-        requested(settings)
-        if config["task"] == "generate" and "shape" not in settings:
-            raise InputError("the task 'generate' needs the size of its realisations: add a line such as 'shape: 128'")
-        paths = sample.get("path", [])
-        beside = [name for name, value in sorted(settings.items()) if names_file(name, value)]
-        files = [content(path) for path in [*paths, *(settings[name] for name in beside)]]
-        identity = {
-            "task": config["task"],
-            "sample": sample["name"],
-            "files": files,
-            "version": torchpore.__version__,
-            "threads": config["threads"],
-            "device": config["device"].partition(":")[0],
-        } | plain({name: value for name, value in settings.items() if name not in beside})
-        written, swept = ({name: _cell(value) for name, value in chosen.items()} for chosen in (written, swept))
-        members += [
-            Member(config["task"], sample["name"], paths, settings, written, swept, seed, identity | {"seed": seed})
-            for seed in config["seeds"]
-        ]
+    content, sweep = functools.cache(content_digest), config["sweep"]
+    points = [dict(zip(sweep, point, strict=True)) for point in itertools.product(*sweep.values())]
+    members = [
+        member for x in config["samples"] for point in points for member in sample_members(config, x, point, content)
+    ]
     return list({member.id: member for member in members}.values())
+
+
+def sample_members(
+    config: Mapping[str, Any], sample: Mapping[str, Any], swept: Mapping[str, Any], content: Callable[[str], str]
+) -> list[Member]:
+    """One member for each seed of a sample, whose own options beat the config's. ``content`` digests a path."""
+    task, paths = config["task"], sample.get("path", [])
+    written = {name: value for name, value in {**config, **sample, **swept}.items() if name in FIELDS}
+    options: Any = TASKS[task].from_text(written)
+    options.requested(getattr(options, "only", ()))
+    if task == "generate" and not options.box_shape:
+        raise InputError("the task 'generate' needs the size of its realisations: add a line such as 'shape: 128'")
+    settings = options.settings()
+    beside = [name for name, value in sorted(settings.items()) if names_file(name, value)]
+    identity = {
+        "task": task,
+        "sample": sample["name"],
+        "files": [content(path) for path in [*paths, *(settings[name] for name in beside)]],
+        "version": torchpore.__version__,
+        "threads": config["threads"],
+        "device": config["device"].partition(":")[0],
+    } | plain({name: value for name, value in settings.items() if name not in beside})
+    written, swept = ({name: _cell(value) for name, value in chosen.items()} for chosen in (written, swept))
+    return [
+        Member(task, sample["name"], paths, options, written, swept, seed, identity | {"seed": seed})
+        for seed in config["seeds"]
+    ]
 
 
 def digest(value: Any) -> str:
@@ -85,10 +92,10 @@ def _cell(value: Any) -> Any:
     return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
-def _content(path: str) -> str:
+def content_digest(path: str) -> str:
     """A digest of a file, or of the files that a folder or a wildcard names."""
     if not Path(path).is_file():
-        return digest([_content(str(part)) for part in list_samples(path)])
+        return digest([content_digest(str(part)) for part in list_samples(path)])
     header = Path(path).suffix.lower() in (".mhd", ".nhdr")  # its voxels are in the file of its name beside it
     files = sorted(Path(path).parent.glob(f"{glob.escape(Path(path).stem)}.*")) if header else [Path(path)]
     return "".join(_file_digest(file) for file in files if file.is_file())

@@ -8,8 +8,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import yaml
-
 from torchpore.core.arguments import check_device
 from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
 from torchpore.core.progress import progress_bar, show_progress
@@ -20,7 +18,7 @@ from torchpore.jobs.ensemble.config import resolve
 from torchpore.jobs.ensemble.plan import Member, members_of
 from torchpore.jobs.ensemble.store import SUMMARIES, Store
 from torchpore.jobs.ensemble.summary import result_rows, summary_rows
-from torchpore.jobs.yaml_file import read_yaml
+from torchpore.jobs.yaml_file import read_yaml, write_yaml
 from torchpore.report.results import plain, to_json
 
 if TYPE_CHECKING:
@@ -70,6 +68,7 @@ def run(
     devices: int | None = None,
     seeds: int | Sequence[int] | None = None,
     overwrite: bool = False,
+    encoding: str | None = None,
 ) -> Ensemble:
     """Run an ensemble over samples, parameters and seeds, or resume it.
 
@@ -88,6 +87,8 @@ def run(
         How many seeds, or which, in place of the config's.
     overwrite : bool
         Drop finished members that this config does not ask for. Without it they are an error.
+    encoding : str, optional
+        The file's, if it is neither UTF-8 nor Windows-1252.
 
     Returns
     -------
@@ -103,12 +104,16 @@ def run(
     'ok'
     """
     given = {"out": out and Path(out).absolute(), "device": device, "devices": devices, "seeds": seeds}
-    resolved = _resolved(config, {key: value for key, value in given.items() if value is not None})
+    resolved = _resolved(config, {key: value for key, value in given.items() if value is not None}, encoding)
     check_device(resolved["device"])
-    members, store = members_of(resolved), Store(Path(resolved["out"]))
+    return run_members(members_of(resolved), resolved, overwrite=overwrite)
 
+
+def run_members(members: list[Member], resolved: dict[str, Any], *, overwrite: bool) -> Ensemble:
+    """Run or resume members, in the folder and on the devices that a resolved config names."""
     from torchpore.jobs.ensemble import launch  # only now, so that a wrong config is refused at once
 
+    store = Store(Path(resolved["out"]))
     with progress_bar(label="members") as bar:  # spawned processes do not inherit `show_progress`
         shown = not bar.disable
     if not launch.launched_from_outside():
@@ -127,10 +132,10 @@ def run(
         return _finish(store, members, len(plan), write=fabric.is_global_zero)
 
 
-def _resolved(config: PathLike | Mapping[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+def _resolved(config: PathLike | Mapping[str, Any], overrides: dict[str, Any], encoding: str | None) -> dict[str, Any]:
     if isinstance(config, Mapping):
         return resolve({**config, **overrides}, Path())
-    written = read_yaml(config, names=("name", "path", "samples", "out", "column", "key"))
+    written = read_yaml(config, names=("name", "path", "samples", "out", "column", "key"), encoding=encoding)
     try:
         return resolve(written | overrides, Path(config).expanduser().parent)
     except InputError as error:
@@ -139,8 +144,7 @@ def _resolved(config: PathLike | Mapping[str, Any], overrides: dict[str, Any]) -
 
 def _start(store: Store, config: dict[str, Any], members: Sequence[Member], overwrite: bool) -> list[Member]:
     left = store.prepare(members, overwrite=overwrite)
-    text = yaml.safe_dump(plain(config), sort_keys=False, allow_unicode=True, default_flow_style=None)
-    write_text(store.folder / "config.yaml", text, overwrite=True)
+    write_yaml(store.folder / "config.yaml", plain(config))
     versions = {"python": platform.python_version(), "platform": platform.platform()}
     versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
     write_text(store.folder / "versions.json", to_json(versions), overwrite=True)
@@ -188,8 +192,8 @@ def _finish(store: Store, members: list[Member], ran: int, *, write: bool) -> En
             figure.savefig(scratch, dpi=150)
     if failed := ensemble.failed:
         message = f"{len(failed)} of {len(rows)} members failed, such as {failed[0]['sample']}: {failed[0]['error']}"
-        warnings.warn(message, TorchporeWarning, stacklevel=3)
+        warnings.warn(message, TorchporeWarning, stacklevel=4)
     if doubted := [row for row in rows if row["warnings"]]:
         message = f"{len(doubted)} of {len(rows)} members have warnings, such as {doubted[0]['sample']}: "
-        warnings.warn(message + doubted[0]["warnings"], TorchporeWarning, stacklevel=3)
+        warnings.warn(message + doubted[0]["warnings"], TorchporeWarning, stacklevel=4)
     return ensemble

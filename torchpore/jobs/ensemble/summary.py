@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from scipy.special import stdtrit
 
 from torchpore.jobs.ensemble.plan import Member
+from torchpore.measurements.quantity import owner, reciprocal
+
+Keys = tuple[str, ...]
 
 
 class Mean(NamedTuple):
@@ -20,39 +23,36 @@ class Mean(NamedTuple):
     deviation: float | None = None
 
 
-def cells(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A result's single values, each under its keys joined by ``_``. Curves and warnings are left out."""
+def cells(values: Mapping[str, Any], path: Keys = ()) -> Iterator[tuple[Keys, Any]]:
+    """A result's single values, each under its nested keys. Curves, and what it came from, are left out."""
     for key, value in values.items():
-        if key in ("curve", "warnings"):
+        if key == "curve" or (not path and key in ("warnings", "inputs", "settings", "seed")):
             continue
-        if isinstance(value, list):
-            value = dict(enumerate(value))
+        keys, value = (*path, str(key)), dict(enumerate(value)) if isinstance(value, list) else value
         if isinstance(value, Mapping):
-            yield from cells(value, f"{prefix}{key}_")
-        else:
-            name = f"{prefix}{key}"
-            yield name, math.inf if value is None and _is_resistance(name) else value
+            yield from cells(value, keys)
+        else:  # JSON has no infinity
+            yield keys, math.inf if value is None and _harmonic(keys) else value
 
 
-def quantities(record: Mapping[str, Any]) -> dict[str, float]:
+def numbers(record: Mapping[str, Any]) -> dict[Keys, float]:
     """The numbers in a member's record."""
-    return {name: value for name, value in cells(record["result"]) if isinstance(value, float)}
+    return {keys: value for keys, value in cells(record["result"]) if isinstance(value, float)}
 
 
-def mean_of(name: str, values: Sequence[float]) -> Mean:
-    """The statistics of one quantity. Formation factors are averaged as conductivities, so a sealed member counts."""
-    if not _is_resistance(name):
+def mean_of(keys: Keys, values: Sequence[float]) -> Mean:
+    """The statistics of one number, by the rule of the quantity that owns it."""
+    if not _harmonic(keys):
         return _mean(values)
-    conductivity = _mean([1 / value for value in values])
-    mean, high, low = (None if x is None else 1 / x if x > 0 else math.inf for x in conductivity[1:4])
-    return Mean(len(values), mean or math.inf, low, high, _mean(values).deviation if max(values) < math.inf else None)
+    mean, high, low = (x if x is None else reciprocal(x) for x in _mean([*map(reciprocal, values)])[1:4])
+    return Mean(len(values), mean or 0.0, low, high, _mean(values).deviation if max(values) < math.inf else None)
 
 
 def result_rows(members: Sequence[Member], records: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """One row a member, all with the same columns."""
     rows = [
         {"member": member.id, **_group(member), "seed": member.seed, "status": record["status"]}
-        | dict(cells(record["result"]))
+        | {"_".join(keys): value for keys, value in cells(record["result"])}
         for member, record in zip(members, records, strict=True)
     ]
     columns = dict.fromkeys(column for row in rows for column in row if any(r.get(column) is not None for r in rows))
@@ -65,14 +65,14 @@ def result_rows(members: Sequence[Member], records: Sequence[Mapping[str, Any]])
 
 def summary_rows(members: Sequence[Member], records: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """One row for each sample, point of the sweep and quantity, over its seeds."""
-    groups: dict[str, tuple[Member, dict[str, list[float]]]] = {}
+    groups: dict[str, tuple[Member, dict[Keys, list[float]]]] = {}
     for member, record in zip(members, records, strict=True):
-        for name, value in quantities(record).items():
-            groups.setdefault(member.group, (member, {}))[1].setdefault(name, []).append(value)
+        for keys, value in numbers(record).items():
+            groups.setdefault(member.group, (member, {}))[1].setdefault(keys, []).append(value)
     return [
-        {**_group(member), "quantity": name, **mean_of(name, values)._asdict()}
+        {**_group(member), "quantity": "_".join(keys), **mean_of(keys, values)._asdict()}
         for member, columns in groups.values()
-        for name, values in columns.items()
+        for keys, values in columns.items()
     ]
 
 
@@ -80,8 +80,8 @@ def _group(member: Member) -> dict[str, Any]:
     return {"sample": member.sample} | {f"set_{name}": value for name, value in member.swept.items()}
 
 
-def _is_resistance(name: str) -> bool:
-    return name.removeprefix("realisation_").rstrip("_012") in ("formation_factor", "formation_factor_per_axis")
+def _harmonic(keys: Keys) -> bool:
+    return (quantity := owner(keys)) is not None and quantity.average == "harmonic"
 
 
 def _mean(values: Sequence[float]) -> Mean:

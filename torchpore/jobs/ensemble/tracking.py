@@ -12,9 +12,8 @@ from PIL import Image
 
 from torchpore.jobs.ensemble.plan import Member
 from torchpore.jobs.ensemble.store import Store
-from torchpore.jobs.ensemble.summary import mean_of, quantities
-
-_DETAILS = ("_per_axis_", "_interval", "_errors_", "_spread", "spacing_m", "_voxel2", "_m2_")
+from torchpore.jobs.ensemble.summary import Keys, mean_of, numbers
+from torchpore.measurements.quantity import owner
 
 
 class Tracker:
@@ -60,7 +59,7 @@ class Tracker:
             self.groups[member.group] = _Run(self.store, f"{self.numbers[member.group]} {name}")
         run = self.groups[member.group]
         if record["status"] == "ok":
-            values = _headlines(quantities(record))
+            values = {keys: value for keys, value in numbers(record).items() if owner(keys, charted=True)}
             run.add(values, running=True)
             self.everything.add(values, running=False)
             if (picture := self.store.path(member, ".png")).exists():
@@ -74,7 +73,7 @@ class Tracker:
         self.everything.logger.log_metrics({"progress/ended": self.ended, "progress/failed": self.failed}, self.ended)
         self.left[member.group] -= 1
         if not self.left[member.group]:
-            means = {f"{name}/final": mean_of(name, values).mean for name, values in run.values.items()}
+            means = {f"{'_'.join(keys)}/final": mean_of(keys, values).mean for keys, values in run.values.items()}
             run.logger.log_hyperparams({"sample": member.sample, "task": member.task} | member.written, means, run.step)
             self.groups.pop(member.group).logger.finalize("success")
 
@@ -82,25 +81,18 @@ class Tracker:
 class _Run:
     def __init__(self, store: Store, name: str) -> None:
         self.logger = TensorBoardLogger(store.tensorboard, name=name, version="", default_hp_metric=False)
-        self.values: dict[str, list[float]] = defaultdict(list)
+        self.values: dict[Keys, list[float]] = defaultdict(list)
         self.step = 0
 
-    def add(self, values: Mapping[str, float], *, running: bool) -> None:
+    def add(self, values: Mapping[Keys, float], *, running: bool) -> None:
         self.step += 1
-        for name, value in values.items():
-            self.values[name].append(value)
+        for keys, value in values.items():
+            name = "_".join(keys)
+            self.values[keys].append(value)
             points = {"member" if running else "all_members": value}
             if running:
-                mean = mean_of(name, self.values[name])
+                mean = mean_of(keys, self.values[keys])
                 points |= {"mean": mean.mean, "mean_low": mean.low or math.nan, "mean_high": mean.high or math.nan}
             self.logger.log_metrics({f"{name}/{key}": x for key, x in points.items() if math.isfinite(x)}, self.step)
-            if finite := [x for x in self.values[name] if math.isfinite(x)]:
+            if finite := [x for x in self.values[keys] if math.isfinite(x)]:
                 self.logger.experiment.add_histogram(f"histograms/{name}", np.array(finite), self.step, bins="sturges")
-
-
-def _headlines(values: dict[str, float]) -> dict[str, float]:
-    """The quantities worth a chart. TensorBoard draws m² as zero, so permeability shows in mD where it can."""
-    shown = {name: value for name, value in values.items() if not any(part in name for part in _DETAILS)}
-    if "permeability_millidarcy" not in shown and "permeability_voxel2" in values:
-        shown["permeability_voxel2"] = values["permeability_voxel2"]
-    return {name: value for name, value in shown.items() if not name.endswith("_m2")}

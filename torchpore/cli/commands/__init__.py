@@ -1,1 +1,0 @@
-"""One module a command, with ``HELP``, ``add_arguments(parser)`` and ``run(args)``. Only ``run`` may import torch."""

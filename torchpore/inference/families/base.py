@@ -1,0 +1,102 @@
+"""What a family of models is, and their registry."""
+
+import math
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import torch
+
+from torchpore.core.errors import InputError
+from torchpore.core.medium import Medium
+from torchpore.inference.evidence import Evidence
+from torchpore.inference.loss import fit_loss
+from torchpore.inference.steering import Adjustable
+from torchpore.io.atomic import PathLike
+from torchpore.models.base import Model
+from torchpore.statistics.correlation import autocorrelation, pooled_autocorrelation
+
+
+class Pair(NamedTuple):
+    """One number for K and one for F."""
+
+    permeability: float
+    formation_factor: float
+
+
+WORST = Pair(1.2, 0.7)
+"""The errors of a Gaussian field that stands in for grains: a factor of three, as on the scans that it fits best."""
+_TIGHTEST = 300.0
+"""The largest formation factor among the scans on which errors were measured."""
+
+
+class Family:
+    """A kind of `Model`, with how it is fitted and how far it can be trusted. An instance serves one fit.
+
+    Attributes
+    ----------
+    model : subclass of Model
+        Its ``family`` is the name that ``model=`` takes.
+    label : str
+        What it is, in a sentence: "packed grains".
+    margin : float
+        With 0, ``"auto"`` leaves it out, and with 1 always tries it. Between them, it is tried when no other fits
+        well, and chosen if it lowers the misfit by this factor.
+    permeability_error, formation_factor_error : float
+        The standard deviations of ln K and ln F that its form causes; by default twice the grain family's.
+    porosities : (float, float) or None
+        The range in which those were checked on real rock.
+    """
+
+    model: type[Model]
+    label = "a model of your own"
+    margin = 0.0
+    permeability_error, formation_factor_error = 0.32, 0.30
+    porosities: tuple[float, float] | None = None
+
+    def fit(self, evidence: Evidence, porosity: float, *, seed: int, log_dir: PathLike | None) -> Model:
+        """A model of ``evidence.sections``, on the CPU. By default it meets their autocorrelation, by gradient."""
+        reach = 3 * evidence.decay_length
+        target = pooled_autocorrelation([section.to("cpu") for section in evidence.sections], max_lag=reach)
+
+        def loss(medium: Medium) -> torch.Tensor:
+            own = autocorrelation(medium, max_lag=reach)
+            return (own.values - torch.from_numpy(np.interp(own.lags, target.lags, target.values))).square().sum()
+
+        model = self.model(porosity=porosity, spacing=evidence.spacing)
+        return fit_loss(model, loss, shape=(math.ceil(10 * reach / evidence.pixel),) * 2, seed=seed, log_dir=log_dir)
+
+    def steering(self, model: Model) -> tuple[Adjustable, np.ndarray]:
+        """The changes that may bring the fitted model to a plug's K or F, and the point at which it stands."""
+        raise InputError(f"the {model.family} family cannot be steered to a plug's K or F: use loss= for that")
+
+    def errors(self, misfit: float | None, factor: float, *, won: bool) -> Pair:
+        """Its errors at this misfit and formation factor. ``won`` says that ``"auto"`` chose it."""
+        # Both a poor match and a pore space near its percolation threshold lie beyond the rocks that gave the figures.
+        scale = max(1.0, misfit or 1.0) * (1 + math.log(min(max(factor, _TIGHTEST), 1e6) / _TIGHTEST))
+        own = self.permeability_error, self.formation_factor_error
+        return Pair(*(min(scale * error, max(error, most)) for error, most in zip(own, WORST, strict=True)))
+
+    def caution(self, model: Model, *, won: bool) -> str | None:
+        """The warning for a model that lies outside what has been validated."""
+        if self.porosities is None:
+            reason = "the sections look most like" if won else "the rock is modelled as"
+            return f"{reason} {self.label}. This lies outside what has been validated, which is granular rock."
+        low, high = self.porosities
+        outside = f"a porosity of {model.porosity:.3f} lies outside what has been validated, which is {low} to {high}."
+        return None if low <= model.porosity <= high else outside
+
+
+FAMILIES: dict[str, type[Family]] = {}
+_Family = TypeVar("_Family", bound=type[Family])
+
+
+def register_family(family: _Family) -> _Family:
+    """Let `fit`, `predict` and ensembles take a subclass of `Family` by the name of its model's ``family``.
+
+    Returns
+    -------
+    type
+        The same class, so that this serves as a decorator.
+    """
+    FAMILIES[family.model.family] = family
+    return family

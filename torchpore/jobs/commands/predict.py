@@ -1,0 +1,34 @@
+"""``torchpore predict``."""
+
+from torchpore.core.options import File, option
+from torchpore.jobs.job import DEVICE, SEED, Device, Job, Paths, Reply, Seed
+from torchpore.jobs.options import PredictOptions
+from torchpore.measurements.options import listed
+
+
+class Predict(PredictOptions, Job):
+    """Predict a rock's permeability and formation factor from thin sections or a correlation table."""
+
+    unnamed = "paths"
+    examples = f"""{listed()}
+
+examples:
+  torchpore predict --example --out demo
+  torchpore predict section.png --pore blue --spacing 2.6um --porosity 0.2 --out results
+  torchpore predict sections/ --pore black --spacing 2.6um --formation-factor 18 --also intrusion --out results
+  torchpore predict table.csv --column R --porosity 0.22 --out results"""
+
+    paths: Paths = option(
+        "one rock's files, folder, wildcard or pages; or one correlation table", (), metavar="SECTION"
+    )
+    out: File = option("the folder for result.json, report.html, volume.tif and model.tp", metavar="DIR")
+    device: Device = DEVICE
+    seed: Seed = SEED
+    log_dir: File = option("log the fit there for TensorBoard", metavar="DIR")
+
+    def run(self) -> Reply:
+        from torchpore.jobs.tasks import predict_files
+
+        output = self.given("out", "overwrite", "log_dir")
+        sheet = predict_files(self.paths, self, seed=self.seed, device=self.device, **output)
+        return Reply(sheet.values, sheet.lines)

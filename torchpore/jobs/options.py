@@ -1,0 +1,104 @@
+"""The options of the tasks ``measure``, ``predict`` and ``generate``, as commands and as members of an ensemble.
+
+The command line imports this module, so it must not import torch.
+"""
+
+from typing import Annotated, Any
+
+from torchpore.core import values
+from torchpore.core.options import (
+    Axes,
+    Count,
+    Counts,
+    Length,
+    Lengths,
+    Number,
+    Options,
+    Switch,
+    Text,
+    Whole,
+    Written,
+    option,
+    written,
+)
+from torchpore.inference.options import Plug
+from torchpore.measurements.options import Measuring, Selecting
+
+MODEL_SUFFIX = ".tp"
+EXAMPLES = ("section", "berea-26", "berea-310259", "berea-318238", "berea-32216", "berea-320220")
+
+Phase = Annotated[Any, Written(values.phase, "PHASE")]
+Spans = Annotated[tuple[tuple[int | None, int | None], ...], Written(values.span, "START:STOP", "+")]
+Example = Annotated[str | None, Written(lambda name: values.choice(name, EXAMPLES), "NAME", "?", EXAMPLES[0])]
+
+
+class Reading(Options):
+    """Reading images"""
+
+    pore: Phase = option("which phase is pore: blue (epoxy), black, white, a value such as 0, or several, as 1,3")
+    spacing: Lengths = option("pixel size with its unit, such as 2.6um; one, or one an axis (default: the file's)", ())
+    threshold: Number = option("the level between pore and solid (default: found from the image)")
+    smoothing: Number = option("the width of a blur before the cut (default: from the noise)", metavar="PIXELS")
+    despeckle: Whole = option("remove pores and islands up to this size (default: from the image)", metavar="PIXELS")
+    crop: Spans = option("the part to keep, one range an axis; :-40 drops the last 40 rows", ())
+    mask: Text = option("an image that is white where there is sample; or circle; or none", metavar="FILE")
+    key: Text = option("the array to take from an npz, HDF5 or MAT file, or the member of an archive")
+
+    def reading(self) -> dict[str, Any]:
+        """The keyword arguments of ``tp.read`` that were given."""
+        return self.settings(RawReading) | ({"spacing": self.spacing[0]} if len(self.spacing) == 1 else {})
+
+
+class RawReading(Reading):
+    """Reading images"""
+
+    raw_shape: Counts = option("voxels along each axis of a raw file", (), key="shape")
+    dtype: Text = option("the voxel type of a raw file, such as uint8 (default) or '>u2'", metavar="TYPE")
+
+
+class Source(Reading):
+    """Reading images"""
+
+    normal: Axes = option("the axis of the rock that the sections cut; one, or one a section", ())
+    example: Example = option(
+        f"in place of files: a synthetic section, or a published table ({', '.join(EXAMPLES[1:])})"
+    )
+    align: Switch = option("realign serial sections along axis 0 and keep their common part", False)
+    fixed_frame: Switch = option("align sections that were each placed against one reference", False)
+
+
+class Modelling(Measuring, Plug, Source):
+    """Modelling"""
+
+    column: Text = option("the column of a correlation table that has several")
+    unit: Text = option("the unit of a table's lags, such as um or voxel, where its heading has none", metavar="UNIT")
+    model: Text = option("a family, such as gaussian (default: auto); or a saved model", "auto", metavar="FAMILY")
+    resolution: Length = option("the voxel size of the realisations (default: chosen)")
+    box_shape: Counts = option(
+        "the realisations' voxels along each axis, or of a cube (default: chosen)", (), key="shape"
+    )
+
+
+class MeasureOptions(Selecting, Source, RawReading):
+    """The options of the task that measures one medium."""
+
+
+class PredictOptions(Modelling):
+    """Modelling"""
+
+    realisations: Count = option("how many volumes to draw and solve (default: chosen)")
+
+
+class GenerateOptions(Modelling, Selecting):
+    """The options of the task that fits a model once, and measures one realisation of it for each seed."""
+
+
+TASKS: dict[str, type[Source]] = {"measure": MeasureOptions, "predict": PredictOptions, "generate": GenerateOptions}
+FIELDS = {key: field for task in TASKS.values() for key, field in task.by_key().items()}
+
+
+def names_file(key: str, value: Any) -> bool:
+    """Whether this value of an option is a path."""
+    if key == "mask":
+        return str(value).lower() not in ("circle", "none", "false")
+    return written(FIELDS[key]).parse is values.path or (key == "model" and str(value).endswith(MODEL_SUFFIX))
