@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from torchpore.core.errors import InputError
 from torchpore.imaging.lettering import around, find_words, gap, label_of
 from torchpore.imaging.panels import bars_on, find_margins, find_strips, is_lettered_bar, panel_of
-from torchpore.imaging.rules import CONTRAST, Box, Rule, distance, find_rules, purest, sides, turned, usual
+from torchpore.imaging.rules import CONTRAST, Box, Rule, distance, find_rules, impurity, purest, sides, turned, usual
 
 MOST_PIXELS = 10**7
 """A larger picture is searched on every second, third... row and column."""
@@ -75,7 +75,13 @@ def find_annotations(picture: np.ndarray) -> Annotations:
     small = _eight_bit(picture[::step, ::step])
     if np.count_nonzero(np.bincount(small[::2, ::2].sum(-1, dtype=np.int16).ravel())) <= 2:
         return Annotations(shape)
-    words, strips = find_words(small), find_strips(small)
+    words = find_words(small)
+    strips = [
+        box
+        for box in find_strips(small)
+        if any(_holds(box, word) for word in words)
+        or _is_foreign(small, usual(small[box[0] : box[1], box[2] : box[3]]), box)
+    ]
     boxes, bars = _drawings(small, words, strips)
     if not bars:
         upright = [
@@ -111,17 +117,24 @@ def _eight_bit(picture: np.ndarray) -> np.ndarray:
 def _drawings(picture: np.ndarray, words: list[Box], strips: list[Box]) -> tuple[list[Box], list[float | None]]:
     """The boxes of the panels and of the bars with their labels, and the bars' lengths."""
     rules = [rule for rule in find_rules(picture) if not any(_holds(strip, rule.box, 3) for strip in strips)]
+    signs = words + [
+        rule.box
+        for rule in rules
+        if rule.length and _is_drawn(picture, rule) and _is_foreign(picture, rule.ink, rule.box)
+    ]
     panels = [
         (box, rule)
         for rule in rules
         if (box := panel_of(picture, rule))
         and (
-            any(_holds(box, word) for word in words)
-            or (_is_foreign(picture, rule, box) and distance(rule.ink, purest(rule.ink)) <= 2.5 * CONTRAST)
+            any(_holds(box, sign) for sign in signs)
+            or (impurity(rule.ink) <= 2.5 * CONTRAST and _is_foreign(picture, rule.ink, box))
         )
     ]
     boxes = _joined([box for box, _ in panels])
     read = {box: bars_on(picture, box) for box in boxes + strips}
+    if not any(read.values()):
+        read = {box: bars_on(picture, box) for box, _ in panels}
     rules = [
         rule
         for rule in rules
@@ -129,8 +142,12 @@ def _drawings(picture: np.ndarray, words: list[Box], strips: list[Box]) -> tuple
         and not any(found and gap(box, rule.box) <= 3 for box, found in read.items())
     ]
     labels, bars = _free_bars(picture, rules, words + boxes)
-    bars += [length for found in read.values() for length in found]
-    return boxes + labels, bars or [box[3] - box[2] for box in boxes if is_lettered_bar(picture, box)]
+    if any(read.values()):
+        bars = [*filter(None, bars), *itertools.chain(*read.values())]
+    if not bars:
+        alone = [box for box in boxes if not any(rule.free and gap(box, rule.box) < box[1] - box[0] for rule in rules)]
+        bars = [box[3] - box[2] for box in alone if is_lettered_bar(picture, box)]
+    return boxes + labels, bars
 
 
 def _free_bars(picture: np.ndarray, rules: list[Rule], captions: list[Box]) -> tuple[list[Box], list[float | None]]:
@@ -142,26 +159,32 @@ def _free_bars(picture: np.ndarray, rules: list[Rule], captions: list[Box]) -> t
         if not max(24, width / 60) <= right - left <= 0.9 * width or top < 3 or bottom > height - 3:
             continue
         captioned = any(gap(rule.box, box) < min(box[1] - box[0], (right - left) / 3) for box in captions)
-        if captioned or (_is_foreign(picture, rule, rule.box) and _is_drawn(picture, rule)):
-            boxes.append(around([rule.box, *label_of(picture, rule)]))
-            bars += [] if _is_border(picture, rule) else [rule]
-    # Short strokes are parts of letters, and an unclear rule along a clear one is its blurred edge.
+        inked = impurity(rule.ink) <= CONTRAST or (rule.length and right - left >= 40)
+        if (captioned and inked) or (_is_foreign(picture, rule.ink, rule.box) and _is_drawn(picture, rule)):
+            boxed = any(_holds(box, rule.box) for box in captions)
+            boxes.append(rule.box if boxed else around([rule.box, *label_of(picture, rule)]))
+            if not _is_border(picture, rule):
+                bars.append(replace(rule, length=None) if _is_half(picture, rule) else rule)
+    # Short strokes are parts of letters, and a rule of mixed colour along a clear one is its blurred edge.
     longest = max((rule.box[3] - rule.box[2] for rule in bars), default=0)
-    clear = [rule.box for rule in bars if rule.length]
-    return boxes, [
-        rule.length
-        for rule in bars
-        if rule.box[3] - rule.box[2] > 0.3 * longest
-        and (rule.length or not any(_holds(box, rule.box, 4 + longest // 40) for box in clear))
-    ]
+    clear = [rule.box for rule in bars if rule.length and impurity(rule.ink) <= CONTRAST]
+    bars = [rule for rule in bars if rule.box[3] - rule.box[2] > 0.3 * longest]
+    edges = [impurity(rule.ink) > CONTRAST and any(_holds(box, rule.box, 4) for box in clear) for rule in bars]
+    return boxes, [rule.length for rule, edge in zip(bars, edges, strict=True) if not edge]
 
 
-def _is_foreign(picture: np.ndarray, rule: Rule, box: Box) -> bool:
-    """Whether a rule's exact colour is rare outside a box. In a drawn or segmented rock, lines are common."""
-    top, bottom, left, right = box
-    sample = picture[:: 1 + len(picture) // 200, :: 1 + picture.shape[1] // 200]
-    own = (bottom - top) * (right - left) / picture[..., 0].size
-    return bool((distance(sample, rule.ink) <= 1).mean() < own + 0.05)
+def _is_foreign(picture: np.ndarray, ink: np.ndarray, box: Box) -> bool:
+    """Whether a colour is not one of the rock's own. In a drawn or segmented rock, lines and boxes are common."""
+    step = 1 + max(picture.shape) // 150
+    outside = np.ones(picture[::step, ::step].shape[:2], bool)
+    outside[box[0] // step : box[1] // step + 1, box[2] // step : box[3] // step + 1] = False
+    pixels = picture[::step, ::step][outside]
+    if np.ptp(ink) <= CONTRAST and (impurity(pixels) <= CONTRAST).mean() > 0.6:  # a blurred mask has every grey
+        return False
+    away = distance(pixels, ink)
+    same, rest = (away <= CONTRAST).mean(), pixels[away > CONTRAST]
+    two_toned = not rest.size or (distance(rest, usual(rest)) <= CONTRAST / 2).mean() > 0.6
+    return bool((away <= 1).mean() < 0.05 and not (two_toned and same > 0.03))
 
 
 def _is_drawn(picture: np.ndarray, rule: Rule) -> bool:
@@ -169,10 +192,20 @@ def _is_drawn(picture: np.ndarray, rule: Rule) -> bool:
     top, bottom, left, right = rule.box
     line = picture[(top + bottom - 1) // 2, left:right]
     contrast = min(np.median(distance(side, line).max(0)) for side in sides(picture, rule.box))
-    pure = distance(rule.ink, purest(rule.ink)) <= CONTRAST / 2
+    pure = impurity(rule.ink) <= CONTRAST / 2
     if pure and rule.length:
         return bool(right - left >= 32 and contrast > CONTRAST)
-    return bool((pure or rule.length) and right - left >= 56 and contrast > 1.5 * CONTRAST)
+    even = bottom - top <= 3 or (
+        impurity(rule.ink) <= 2 * CONTRAST and np.percentile(distance(line, rule.ink), 40) <= CONTRAST
+    )
+    return bool((pure or (rule.length and even)) and right - left >= 56 and contrast > 1.5 * CONTRAST)
+
+
+def _is_half(picture: np.ndarray, rule: Rule) -> bool:
+    """Whether a rule has a tick across one end alone, as each half of a bar has that words divide."""
+    above, below = ((distance(side, rule.ink) <= rule.tolerance).all(0) for side in sides(picture, rule.box))
+    crossed = above & below
+    return bool(crossed[:4].any() != crossed[-4:].any() and crossed.mean() < 0.15)
 
 
 def _is_border(picture: np.ndarray, rule: Rule) -> bool:
@@ -180,7 +213,8 @@ def _is_border(picture: np.ndarray, rule: Rule) -> bool:
     for one, other in itertools.permutations(sides(picture, rule.box)):
         for row in one[:2]:
             paper = purest(usual(row))
-            if (distance(row, paper) <= 10).mean() > 0.9 and (distance(other, paper) <= CONTRAST).mean(1).max() < 0.5:
+            plain = (distance(row, paper) <= 10).mean() > 0.9 and distance(paper, rule.ink) > CONTRAST
+            if plain and (distance(other, paper) <= 1.5 * CONTRAST).mean(1).max() < 0.5:
                 return True
     return False
 

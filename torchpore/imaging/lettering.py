@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import label
 
-from torchpore.imaging.rules import Box, Rule, distance, purest, usual
+from torchpore.imaging.rules import Box, Rule, distance, impurity, purest, usual
 
 _PURE = 40
 _LEAST_HEIGHT = 6
@@ -45,12 +45,13 @@ def label_of(picture: np.ndarray, rule: Rule) -> list[Box]:
     for ink in inks[counts > 0.25 * (right - left)]:
         away = distance(window, ink)
         limit = min(2.5 * _PURE, 0.5 * np.median(away[::4, ::4]))
+        faded = min(impurity(rule.ink), 0.4 * limit)
         labels, _ = ndimage.label(away <= limit, np.ones((3, 3)))
         marks = [
             (y + rows.start, y + rows.stop, x + columns.start, x + columns.stop)
             for index, (rows, columns) in _marks(labels, most=labels.size // 4)
             if rows.stop - rows.start <= tallest
-            and away[rows, columns][labels[rows, columns] == index].min() <= 0.7 * limit
+            and away[rows, columns][labels[rows, columns] == index].min() <= 0.3 * limit + faded
         ]
         last = [mark for mark in marks if gap(mark, rule.box) <= 6 + 1.5 * (mark[1] - mark[0])]
         while last:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from torchpore.imaging.rules import CONTRAST, Box, Rule, distance, is_straight, purest, turned, usual
+from torchpore.imaging.rules import CONTRAST, Box, Rule, distance, impurity, is_straight, turned, usual
 
 
 def panel_of(picture: np.ndarray, rule: Rule) -> Box | None:
@@ -89,6 +89,9 @@ def _line(shape: np.ndarray, top: int, left: int) -> tuple[int, float, float] | 
     unbroken = min(shape[upper : upper + 2].any(0).mean(), shape[max(0, lower - 2) : lower].any(0).mean())
     if plain.mean() < 0.7 or unbroken < 0.97 or width < 5 * (lower - upper):
         return None
+    body = shape[upper + (lower - upper) // 3 : lower - (lower - upper) // 3, plain]
+    if lower - upper > 12 and (body != body[0]).any(0).mean() > 0.12:  # a box with words in it
+        return None
     ticks = [np.flatnonzero(~end[: max(4, width // 12)]) for end in (plain, plain[::-1])]
     start, stop = (tick.mean() + 0.5 if tick.size and tick[0] < 2 else 0.0 for tick in ticks)
     return top + (upper + lower) // 2, left + float(start), left + width - float(stop)
@@ -99,12 +102,13 @@ def _has_edges(picture: np.ndarray, box: Box, paper: np.ndarray) -> bool:
     if box[3] - box[2] < 20 or (box[1] - box[0]) * (box[3] - box[2]) > picture[..., 0].size / 5:
         return False
     sheet = picture[box[0] : box[1], box[2] : box[3]]
-    if np.median(distance(sheet, usual(sheet))) > 6 and distance(paper, purest(paper)) > CONTRAST / 2:
+    if np.median(distance(sheet, usual(sheet))) > 6 and impurity(paper) > CONTRAST / 2:
         return False
     edges = 0
     for view, (top, bottom, left, right) in ((picture, box), (picture.swapaxes(0, 1), turned(box))):
         for rows in (view[top::-1, left:right][:5], view[bottom - 1 :, left:right][:5]):
-            edges += len(rows) < 2 or is_straight(distance(rows, paper), 0.4, 0.85)
+            away = distance(rows, paper)
+            edges += len(rows) < 2 or (is_straight(away, 0.4, 0.85) and np.median(away[-1] - away[0].astype(int)) > 8)
     return edges >= 3
 
 
@@ -136,7 +140,7 @@ def _strip(picture: np.ndarray) -> int:
     away = distance(rows, paper)
     ruled = (distance(rows, colours[:, None]) <= CONTRAST).mean(1) > 0.9
     unbroken = np.logical_and.accumulate(((away <= CONTRAST).mean(1) > 0.25) | ruled | (np.arange(len(rows)) < skipped))
-    edged = plain & unbroken & (np.minimum(distance(colours, paper), distance(colours, purest(colours))) <= 6)
+    edged = plain & unbroken & (np.minimum(distance(colours, paper), impurity(colours)) <= 6)
     if not edged.any():
         return 0
     depth = int(np.flatnonzero(edged)[-1]) + 1
@@ -154,4 +158,4 @@ def _strip(picture: np.ndarray) -> int:
 
 def _margin(picture: np.ndarray) -> int:
     colours, plain = _plain_rows(picture[: len(picture) // 4])
-    return int(np.logical_and.accumulate(plain & (distance(colours, purest(colours)) <= 10)).sum())
+    return int(np.logical_and.accumulate(plain & (impurity(colours) <= 10)).sum())

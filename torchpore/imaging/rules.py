@@ -50,6 +50,11 @@ def purest(colour: np.ndarray) -> np.ndarray:
     return 255 * (colour >> 7)
 
 
+def impurity(colours: np.ndarray) -> np.ndarray:
+    """How far each colour is from the nearest pure one."""
+    return distance(colours, purest(colours))
+
+
 def turned(box: Box) -> Box:
     """A box of the picture with its axes swapped."""
     return box[2], box[3], box[0], box[1]
@@ -101,8 +106,15 @@ def _follow(picture: np.ndarray, row: int, left: int, right: int) -> Rule | None
     rows = (picture[row::step, left:right][:6] for step in (-1, 1))
     if loose < 0.4 * CONTRAST or not any(is_straight(distance(part, ink), share=0.75) for part in rows):
         return None
-    found = [rule for limit in (loose, tight) if (rule := _trace(picture, row, (left + right) // 2, ink, limit))]
-    return max(found, key=lambda rule: (rule.length is not None, rule.free), default=None)
+    middle = (left + right) // 2
+    first = _trace(picture, row, middle, ink, loose)
+    if first and first.free:  # the run may lie on a blurred edge of the rule
+        row = (first.box[0] + first.box[1] - 1) // 2
+        if distance(core := usual(picture[row, left:right]), ink) > 4:
+            ink, first = core, _trace(picture, row, middle, core, loose) or first
+    if first and first.length:
+        return first
+    return _trace(picture, row, middle, ink, tight) or first
 
 
 def _follow_thin(picture: np.ndarray, row: int, left: int, right: int) -> Rule | None:
@@ -216,7 +228,7 @@ def _with_other_segments(picture: np.ndarray, box: Box) -> tuple[int, int]:
                 line[part[2] : part[3]].std(0).max() > _FLAT
                 or not filled
                 or min(edges) < 0.6
-                or distance(line[at], purest(line[at])) > 2 * CONTRAST
+                or impurity(line[at]) > 2 * CONTRAST
             ):
                 break
             ends[side] = (start, stop)[side]
@@ -239,17 +251,18 @@ def _length(picture: np.ndarray, box: Box, clear: np.ndarray) -> float | None:
     line = picture[(top + bottom - 1) // 2]
     if left < 1 or right >= len(line):
         return None
-    reach = max(8, (right - left) // 8)
+    reach = max(5, (right - left) // 16)
     onward = [(top, bottom, max(0, left - 2 - reach), max(0, left - 2)), (top, bottom, right + 2, right + 2 + reach)]
     own, *beyond = (_ridge(picture, part, usual(line[left:right])) for part in (box, *onward))
-    if max(beyond) > max(0.3 * own, CONTRAST / 2):
+    opaque = bottom - top > 2 and np.median(impurity(line[left:right])) <= 2
+    if not opaque and max(beyond) > max(0.3 * own, CONTRAST / 2):
         return None
     clear = ndimage.binary_opening(clear, np.ones(3))
     ticks = [int(np.argmax(clear)), int(np.argmax(clear[::-1]))]
     widest = max(0.03 * (right - left), bottom - top + 2)
     if not clear.any() or max(ticks) > widest:
         return None
-    length = right - left - 4 - sum(ticks) / 2
+    length = right - left - 4.0 - min(min(ticks), 0.04 * (right - left))
     for outwards in (line[left + 2 :: -1][:7], line[right - 3 :][:7]):
         fading = np.maximum.accumulate(distance(outwards[1:], outwards[0])).astype(float)
         length += float(np.sum(1 - (fading / max(fading[min(3, len(fading) - 1)], 1)).clip(0, 1)))
