@@ -107,6 +107,9 @@ def test_what_tifffile_writes_when_it_is_not_told_the_axes(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", PORE * np.uint8(255), imagej=True)
     with pytest.warns(tp.TorchporeWarning, match="calls its 6 slices channels"):
         np.testing.assert_array_equal(tp.read(tmp_path / "a.tif", pore=255).pore, PORE)
+    tifffile.imwrite(tmp_path / "rgb.ome.tif", RGB)
+    with pytest.warns(tp.TorchporeWarning, match="calls its 6 slices channels"):
+        np.testing.assert_array_equal(tp.read_image(tmp_path / "rgb.ome.tif"), RGB)
     planar = {"photometric": "rgb", "planarconfig": "separate"}
     for count in (3, 4):
         tifffile.imwrite(tmp_path / "b.tif", PORE[:count] * np.uint8(255), **planar)

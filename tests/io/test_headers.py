@@ -173,6 +173,21 @@ def test_each_ome_image_has_its_own_size(tmp_path):
     check(tmp_path / "a.ome.tif", (9e-9, 7e-9), PORE[0], key="image=1")
 
 
+def test_an_ome_stack_in_a_file_for_each_slice(tmp_path):
+    planes = "".join(
+        f'<TiffData FirstZ="{z}"><UUID FileName="z{z}.ome.tif">urn:{z}</UUID></TiffData>' for z in range(6)
+    )
+    pixels = 'DimensionOrder="XYZCT" Type="uint8" SizeX="10" SizeY="8" SizeZ="6" SizeC="1" SizeT="1"'
+    pixels += ' PhysicalSizeX="1" PhysicalSizeY="2" PhysicalSizeZ="5"'
+    for z, layer in enumerate(GREY):
+        xml = f'<?xml version="1.0"?><OME UUID="urn:{z}"><Image><Pixels {pixels}>{planes}</Pixels></Image></OME>'
+        tifffile.imwrite(tmp_path / f"z{z}.ome.tif", layer, description=xml, metadata=None)
+    check(tmp_path, SPACING)
+    (tmp_path / "z5.ome.tif").unlink()
+    with pytest.raises(tp.InputError, match="6 slices and holds 5"):
+        check(tmp_path)
+
+
 def test_fei_tags_give_the_pixel_and_the_strip(tmp_path):
     text = "[Scan]\r\nPixelWidth=2.5e-007\r\nPixelHeight=3e-007\r\n[Image]\r\nResolutionX=10\r\nResolutionY=6\r\n"
     path = tiff(tmp_path, GREY[0], metadata=None, extratags=[(34682, "s", 0, text, True)], resolution=(96, 96))
@@ -290,6 +305,15 @@ def test_a_dicom_series_is_ordered_by_position_and_scaled_slice_by_slice(tmp_pat
         (tmp_path / "IM2").write_bytes((tmp_path / "IM3").read_bytes()[:kept])
         with pytest.raises(tp.InputError, match="IM2"):
             check(tmp_path / "IM2")
+
+
+@pytest.mark.parametrize("compressor", ["JPEG", "JPEG2000"])
+def test_compressed_dicom_with_negative_values(tmp_path, compressor):
+    sitk = pytest.importorskip("SimpleITK")
+    values = GREY.astype("i2") * 10 - 1000
+    sitk.WriteImage(sitk.GetImageFromArray(values[0]), str(tmp_path / "a.dcm"), True, compressor=compressor)
+    assert pydicom.dcmread(tmp_path / "a.dcm").file_meta.TransferSyntaxUID.is_compressed
+    np.testing.assert_array_equal(tp.read_image(tmp_path / "a.dcm"), values[0])
 
 
 def test_a_dicom_file_of_many_frames(tmp_path):

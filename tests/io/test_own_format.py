@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 import torchpore as tp
-from torchpore.io.formats import FORMATS, Format, register_format
-from torchpore.io.image import Image
+from torchpore.io.formats import FORMATS
 
 
 def read_toy(path, request):
     content = json.loads(path.read_text().removeprefix("TOY"))
-    return Image(np.array(content["values"]), spacing=content["spacing"], stamp=content["stamp"])
+    return tp.Image(np.array(content["values"]), spacing=content["spacing"], stamp=content["stamp"])
 
 
 def write_toy(path, image):
@@ -22,7 +21,7 @@ def write_toy(path, image):
 
 @pytest.fixture(autouse=True)
 def toy():
-    register_format(toy := Format((".toy",), b"TOY", read_toy, write_toy))
+    tp.register_format(toy := tp.Format((".toy",), b"TOY", read_toy, write_toy))
     yield
     FORMATS.remove(toy)
 

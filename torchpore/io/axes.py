@@ -5,6 +5,7 @@ that may be colours, P is channels that are not, and any other is time or the li
 """
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ _SPACE, _CHANNELS = "ZYXQ", "SCP"
 _MOST_CLASSES = 16
 
 
-def arrange(name: object, values: Any, axes: str, request: Request, steps: Steps | None = None, **known: Any) -> Image:
+def arrange(path: Path, values: Any, axes: str, request: Request, steps: Steps | None = None, **known: Any) -> Image:
     """The image whose axes are those of space, in their stored order, and then any colour."""
     sizes, letters, picked = values.shape, list(axes), {}
     used: set[str] = set()
@@ -34,25 +35,25 @@ def arrange(name: object, values: Any, axes: str, request: Request, steps: Steps
         elif not has_depth and (pick == "depth" or (pick is None and word == "time")):
             letters[axis] = "Z"
             if pick is None:
-                message = f"{name} holds {sizes[axis]} frames in time, and they were taken as slices"
+                message = f"{path.name} holds {sizes[axis]} frames in time, and they were taken as slices"
                 warnings.warn(f"{message}: say so with key='time=depth', or pick one", TorchporeWarning, stacklevel=2)
         elif pick is not None and pick.isdecimal() and int(pick) < sizes[axis]:
             picked[axis] = int(pick)
         else:
             what = "times" if word == "time" else "class probabilities" if _sums_to_one(values, axis) else "channels"
             raise InputError(
-                f"{name} holds {sizes[axis]} {what}, which are not slices: pick one, from 0 to {sizes[axis] - 1}, "
+                f"{path} holds {sizes[axis]} {what}, which are not slices: pick one, from 0 to {sizes[axis] - 1}, "
                 f"as in key='{word}=0' (--key)" + f". If they are slices, give key='{word}=depth'" * (not has_depth)
             )
     if unused := sorted(word for word in {"channel", "time"} - used if request.picks.get(word, "0") != "0"):
-        raise InputError(f"{name} has no {unused[0]}s to pick from: leave that out of key=")
+        raise InputError(f"{path} has no {unused[0]}s to pick from: leave that out of key=")
     space = [axis for axis, letter in enumerate(letters) if letter in _SPACE]
     if len(space) > 3:
         picked |= {axis: 0 for axis in space if sizes[axis] == 1}
         space = [axis for axis in space if axis not in picked]
     colours = [axis for axis in range(len(sizes)) if axis not in space and axis not in picked]
     if len(colours) > 1:
-        raise InputError(f"{name} holds several channels, each in colour: save one of them")
+        raise InputError(f"{path} holds several channels, each in colour: save one of them")
     spacing, assumption = _spacing([letters[axis] for axis in space], steps or Steps())
     for mask in ("valid", "micro"):  # these have the axes of space already
         if known.get(mask) is not None and len(space) < known[mask].ndim:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import numpy as np
 
 from torchpore.core.errors import InputError
@@ -32,6 +33,8 @@ def read_series(paths: Sequence[Path], request: Request) -> Image:
     """The frames of one series, in the order of their positions, with their values scaled as the headers say."""
     import pydicom
 
+    if broken := [path for path in paths if not is_dicom(path)]:
+        raise InputError(f"{broken[0]} is empty or damaged, or is not DICOM like the files beside it")
     headers = {path: pydicom.dcmread(path, stop_before_pixels=True) for path in paths}
     frames = []
     for path, header in _one_series(headers, request.key).items():
@@ -107,10 +110,7 @@ def _frame(path: Path, header: Any, index: int, request: Request, *, scaled: boo
 
     kind, samples = header.get("PhotometricInterpretation", ""), int(header.get("SamplesPerPixel", 1))
     require_room(path, (header.Rows, header.Columns), 16 * samples)
-    syntax = header.file_meta.TransferSyntaxUID
-    if syntax.is_compressed and not pixels.get_decoder(syntax).is_available:
-        raise InputError(f"{path} is compressed as {syntax.name}: install python-gdcm, or export it uncompressed")
-    values: Any = pixels.pixel_array(path, index=index)
+    values = _pixels(path, header, index)
     if kind == "PALETTE COLOR":
         values = pixels.apply_color_lut(values, header)
     elif scaled:
@@ -121,6 +121,20 @@ def _frame(path: Path, header: Any, index: int, request: Request, *, scaled: boo
     steps = stated_steps(path, dict(zip("YX", sizes, strict=False)), dict.fromkeys("YX", "mm"))
     axes = "YXS"[: values.ndim]
     return arrange(path, values, axes, request, Steps() if sizes == [1, 1] else steps, inverted=kind == "MONOCHROME1")
+
+
+def _pixels(path: Path, header: Any, index: int) -> np.ndarray:
+    """A frame as stored. pydicom has no decoder of its own for the lossless JPEG of CT scanners."""
+    import pydicom
+
+    syntax = header.file_meta.TransferSyntaxUID
+    if not syntax.is_compressed or pydicom.pixels.get_decoder(syntax).is_available:
+        return pydicom.pixels.pixel_array(path, index=index)
+    count = int(header.get("NumberOfFrames") or 1)
+    frame = pydicom.encaps.get_frame(pydicom.dcmread(path).PixelData, index, number_of_frames=count)
+    values = (imagecodecs.jpegls_decode if "JPEG-LS" in syntax.name else imagecodecs.jpeg_decode)(frame)
+    spare = 8 * values.itemsize - header.BitsStored
+    return (values << spare).view(f"i{values.itemsize}") >> spare if header.PixelRepresentation else values
 
 
 def _rescaling(header: Any, index: int) -> tuple[float, float]:

@@ -123,7 +123,8 @@ def open_slices(paths: list[Path], request: Request, *, listed: bool = True) -> 
     """Pictures of one size as the slices of a volume along axis 0."""
     paths = _images([path if path.is_dir() else existing_file(path) for path in paths]) or paths
     if len(scans := [path for path in paths if path.is_file() and dicom.is_dicom(path)]) > len(paths) / 2:
-        return dicom.read_series(scans, request)
+        kinds = {path.suffix for path in scans}
+        return dicom.read_series([path for path in paths if path.suffix in kinds], request)
     if len(paths := slices.in_order(paths, listed=listed)) == 1:
         return open_image(paths[0], request)
     request = replace(request, shape=request.shape and request.shape[-2:])

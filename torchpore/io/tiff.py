@@ -76,7 +76,9 @@ def _read_series(path: Path, tiff: tifffile.TiffFile, series: Any, request: Requ
         require_room(path, page.shape, 2 * series.dtype.itemsize)
         pages = list(series.pages)
         if (held := sum(each is not None for each in pages)) != count:
-            raise InputError(f"{path} is cut short: it announces {count:,} slices and holds {held:,}")
+            raise InputError(
+                f"{path} is cut short or its header is wrong: it announces {count:,} slices and holds {held:,}"
+            )
         leading = next((at for at in range(len(shape) + 1) if math.prod(shape[:at]) == count), None)
         if leading is None or series.is_multifile:
             require_room(path, shape, series.dtype.itemsize)
@@ -90,12 +92,12 @@ def _read_series(path: Path, tiff: tifffile.TiffFile, series: Any, request: Requ
         if "S" not in axes or (planar and _are_slices(values)):
             axes = guess_axes(values, colour=False)
         elif planar and "channel" not in request.picks:
-            message = f"the {shape[0]} planes of {path} were taken as colours, as its tags say"
+            message = f"the {shape[0]} planes of {path.name} were taken as colours, as its tags say"
             warnings.warn(f"{message}: if they are slices, give key='channel=depth'", TorchporeWarning, stacklevel=2)
-    elif axes == "CYX" and shape[0] > 4 and "channel" not in request.picks and _has_default_axes(tiff):
-        axes = "ZYX"
+    elif _has_default_axes(tiff, series) and "channel" not in request.picks:
+        axes = axes.replace("C", "Z")
         if not steps.metres:
-            message = f"{path} calls its {shape[0]} slices channels, as tifffile does unless it is given the axes"
+            message = f"{path.name} calls its {shape[0]} slices channels, as tifffile does unless it is given the axes"
             warnings.warn(
                 f"{message}: if they are channels, pick one with key='channel=0'", TorchporeWarning, stacklevel=2
             )
@@ -122,7 +124,7 @@ def _read_pages(path: Path, tiff: tifffile.TiffFile, request: Request) -> Image:
     largest = max(pages, key=lambda page: page.imagelength * page.imagewidth)
     small = [page for page in pages if _is_smaller_copy(page, largest)]
     if small and not largest.is_tiled:
-        message = f"{path} has {len(small)} small pages, which were left out as thumbnails"
+        message = f"{path.name} has {len(small)} small pages, which were left out as thumbnails"
         warnings.warn(f"{message}: to read a page alone, pick it as in key='image=0'", TorchporeWarning, stacklevel=2)
     pages = [page for page in pages if all(page is not other for other in small)]
     if len({(page.imagelength, page.imagewidth) for page in pages}) > 1:
@@ -209,13 +211,16 @@ def _are_slices(values: Any) -> bool:
     return bool(segmented and (planes[1:3] != planes[0]).any()) or (len(planes) == 4 and not is_alpha(planes[3]))
 
 
-def _has_default_axes(tiff: tifffile.TiffFile) -> bool:
+def _has_default_axes(tiff: tifffile.TiffFile, series: Any) -> bool:
+    """Whether a file's only reason to call its slices channels is that tifffile does so by default."""
+    if not (series.axes == "CYXS" or (series.axes == "CYX" and series.shape[0] > 4)):
+        return False
     imagej, ome = tiff.imagej_metadata or {}, tiff.ome_metadata or ""
     if ome:
         return 'Creator="tifffile' in ome and not any(
             "Name=" in tag.partition(">")[0] for tag in ome.split("<Channel")[1:]
         )
-    return (imagej.get("ImageJ"), imagej.get("mode")) == ("1.11a", "grayscale") and "Labels" not in imagej
+    return imagej.get("ImageJ") == "1.11a" and imagej.get("mode", "grayscale") == "grayscale" and "Labels" not in imagej
 
 
 def _mapped(path: Path, tiff: tifffile.TiffFile, offset: int, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

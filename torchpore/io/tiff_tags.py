@@ -73,7 +73,9 @@ def _resolution(path: Path, page: Any, depth: float | None) -> Steps:
         return Steps()
     microns = 1e6 * INCH / dpi
     if dpi <= FINEST_PRINT_DPI and abs(dpi - round(dpi)) < 0.02 and abs(microns - round(microns)) > 1e-3:
-        return Steps({}, f"the resolution of {path} is {dpi:.0f} dpi, which was taken as a screen's or a printer's")
+        return Steps(
+            {}, f"the resolution of {path.name} is {dpi:.0f} dpi, which was taken as a screen's or a printer's"
+        )
     pixel |= {"Z": abs(float(depth))} if depth else {}
     return Steps(dict(zip(pixel, in_metres(list(pixel.values()), metres), strict=True)))
 
@@ -90,7 +92,9 @@ def _microscope(path: Path, page: Any) -> Steps:
     width = _number(scan.get("PixelWidth")) or _zeiss_pixel(zeiss, columns)
     if not width:
         return Steps()
-    changed = f"{path} was scanned {columns} pixels wide and is {page.imagewidth}: it was taken as cropped, not resized"
+    changed = (
+        f"{path.name} was scanned {columns} pixels wide and is {page.imagewidth}: it was taken as cropped, not resized"
+    )
     steps = in_metres([width, _number(scan.get("PixelHeight")) or width], 1)
     return Steps(dict(zip("XY", steps, strict=True)), changed * (columns != page.imagewidth))
 

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def unit_length(unit: str) -> float | None:
     return metres_per(text) or _RARE_UNITS.get(re.sub("e?s$", "", text))
 
 
-def stated_steps(name: object, steps: Mapping[str, float], units: Mapping[str, str], own: float | None = None) -> Steps:
+def stated_steps(path: Path, steps: Mapping[str, float], units: Mapping[str, str], own: float | None = None) -> Steps:
     """The steps that a header gives by axis, each in its unit.
 
     Where it names no unit, ``own`` is the one in which torchpore wrote the file, if it did.
@@ -53,11 +54,13 @@ def stated_steps(name: object, steps: Mapping[str, float], units: Mapping[str, s
     if not steps or re.match("pix|vox|px", units.get("X", ""), re.I):
         return Steps()
     if units and not any(lengths.values()):
-        return Steps({}, f"{name} gives its voxel size in {next(iter(units.values()))!r}, which is no known length")
+        return Steps(
+            {}, f"{path.name} gives its voxel size in {next(iter(units.values()))!r}, which is no known length"
+        )
     if units:
         found = Steps({axis: in_metres([steps[axis]], metres)[0] for axis, metres in lengths.items() if metres})
     else:
-        found = _unitless(name, steps, own)
+        found = _unitless(path.name, steps, own)
     flat = steps.get("Z", 1) == 1  # a picture that another program has converted, with its resolution
     dpi = [INCH / found.metres.get(axis, math.inf) for axis in "YX"]
     if flat and own is None and all(is_near(value, SCREEN_DPI, 5e-4) for value in dpi):
@@ -88,7 +91,7 @@ def settled(image: Image) -> Image:
     return replace(image, stamp=stamp)
 
 
-def _unitless(name: object, steps: dict[str, float], own: float | None) -> Steps:
+def _unitless(name: str, steps: dict[str, float], own: float | None) -> Steps:
     least = min(steps.values())
     unit, metres = ("m", 1.0) if least < 1e-4 else ("mm", 1e-3) if least < 1 else ("µm", 1e-6)
     assumption = f"{name} gives its voxel size ({least:g}) without a unit, and it was taken as {unit}"
