@@ -87,4 +87,5 @@ nav:
       - command-line.md
       - api.md
       - formats.md
+      - saving.md
       - architecture.md
