@@ -14,7 +14,6 @@ from torchpore.core.errors import InputError
 from torchpore.io import amira, archives, arrays, dicom, metaimage, nifti, nrrd, raw, slices, tiff, vti
 from torchpore.io.image import Image, Request
 from torchpore.io.pictures import read_picture, write_png
-from torchpore.io.slices import natural_key as natural_key
 from torchpore.io.text import existing_file
 from torchpore.io.voxel_size import settled
 

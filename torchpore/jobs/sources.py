@@ -17,9 +17,10 @@ from torchpore.imaging.align import Alignment, align_sections
 from torchpore.io.archives import is_clutter
 from torchpore.io.berea_tables import berea_correlation
 from torchpore.io.correlation import read_correlation
-from torchpore.io.formats import natural_key, suffixes
+from torchpore.io.formats import suffixes
 from torchpore.io.opening import read_image
 from torchpore.io.read import read
+from torchpore.io.slices import natural_key
 from torchpore.io.storage import load
 from torchpore.io.text import existing_file
 from torchpore.jobs.options import MODEL_SUFFIX, Modelling, Source
