@@ -5,7 +5,8 @@ from scipy import optimize, special
 
 Weights = dict[str, np.ndarray]
 _HIDDEN = 8
-_DECAY = 1.0
+_DECAYS = (20, 3, 0.5)
+"""How firmly the weights are held to zero. The first is for a classifier that corrects given scores."""
 _MOST_EVIDENCE = 600
 """Neighbouring pixels of a stroke say the same thing, so all the marks together count as this many at most."""
 
@@ -22,27 +23,42 @@ def train(
 ) -> Weights:
     """Fit to the (features, prior logits) of marked pixels, given those of a sample of the whole picture.
 
-    People mark each class about equally, whatever its area. So the marks are weighted by the classes' shares of the
-    picture, which a first fit estimates.
+    The firmest fit that does about as well as any on marks left out of it is kept. People mark each class about
+    equally, whatever its area, so the marks are weighted by the classes' shares of the picture,
+    which a first fit estimates.
     """
     features, prior = picture
     weights = {"mean": features.mean(0), "scale": features.std(0) + 1e-6 * np.abs(features).max(0) + np.float32(1e-30)}
     inputs = ((marked[0] - weights["mean"]) / weights["scale"]).astype(float)
     counts = np.bincount(classes)
+    evidence = min(len(classes), _MOST_EVIDENCE) / counts[classes]
+    even = evidence / len(counts)
+
+    def missed(decay: float) -> float:
+        """The mean over classes of the share of marks that a fit to the other half of them gets wrong."""
+        wrong = np.zeros(len(classes), bool)
+        for half in (odd := np.arange(len(classes)) % 2 == 1, ~odd):
+            fitted = weights | _fit(inputs[~half], marked[1][~half], classes[~half], 2 * even[~half], decay)
+            wrong[half] = (marked[1][half] + scores(fitted, marked[0][half])).argmax(-1) != classes[half]
+        return float(np.average(wrong, weights=even))
+
+    errors = {decay: missed(decay) for decay in (_DECAYS if prior.any() else _DECAYS[1:])}
+    decay = max(decay for decay, error in errors.items() if error <= min(errors.values()) + 0.03)
     shares = counts / counts.sum()
     for _ in range(2):
-        importance = (shares / counts)[classes] * min(len(classes), _MOST_EVIDENCE)
-        weights |= _fit(inputs, marked[1], classes, importance)
-        shares = special.softmax(prior + scores(weights, features), -1).mean(0).clip(0.05)
+        weights |= _fit(inputs, marked[1], classes, shares[classes] * evidence, decay)
+        shares = special.softmax(prior + scores(weights, features), -1).mean(0).clip(0.1)
     return weights
 
 
-def _fit(inputs: np.ndarray, prior: np.ndarray, classes: np.ndarray, importance: np.ndarray) -> Weights:
+def _fit(
+    inputs: np.ndarray, prior: np.ndarray, classes: np.ndarray, importance: np.ndarray, firmness: float
+) -> Weights:
     width, count = inputs.shape[1], prior.shape[1]
     shapes = {"direct": (width, count), "inner": (width, _HIDDEN), "outer": (_HIDDEN, count)}
     shapes |= {"shift": (1, _HIDDEN), "bias": (1, count)}
     ends = np.cumsum([rows * columns for rows, columns in shapes.values()])
-    decay = np.where(np.arange(ends[-1]) < ends[2], _DECAY, 0.1 * _DECAY)
+    decay = np.where(np.arange(ends[-1]) < ends[2], firmness, 0.1 * firmness)
     truth = np.eye(count)[classes]
 
     def unpacked(flat: np.ndarray) -> Weights:

@@ -26,8 +26,8 @@ _DYED = 0.5
 """The least depth of a microporous pixel, over that at a wall. Clay's brown hides dye, so a dim pixel needs less."""
 _FLARE = 0.1
 """Stray light, as a share of white: colours much darker than this are noise."""
-_TRACE, _VIVID = 0.05, 0.25
-"""Cyan less red, over white: the least that can be dye, and the most that a mineral's tint is taken to reach."""
+_TRACE, _PALE, _VIVID = 0.05, 0.17, 0.25
+"""Tints, as cyan less red over white: the least that is no noise, a bluish mineral's, and the least of a sure dye."""
 _DIMMEST = 0.6
 """Clear epoxy passes at least this share of its own colour."""
 _ADVICE = (
@@ -44,6 +44,7 @@ class Dye:
     light: Light
     epoxy: np.ndarray | None
     wall: float = _SLOPING
+    pale: bool = False
 
     def unmix(self, through: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The depth of dye and the clarity of pixels, from the light that they transmit."""
@@ -75,11 +76,14 @@ def find_dye(colour: np.ndarray, valid: np.ndarray | None, blur: float) -> Dye:
     tints = _tint(pixels)
     if (tints > _TRACE).mean() < 1e-3:
         raise NoEpoxyError(f"the picture shows no blue epoxy: {_ADVICE}")
-    # A pale blue is dye only if it stands apart; a mineral's tint, or noise, shades into the grains.
-    like, between = ((np.abs(tints - part * _tint(epoxy)) < 0.15 * _tint(epoxy)).sum() for part in (1, 0.5))
-    if _tint(epoxy) < _VIVID and not (_tint(epoxy) > 2 * _TRACE and like > 0.7 * between):
+    # A pale blue is surely dye only if it stands apart; a mineral's tint, or noise, shades into the grains.
+    tint = _tint(epoxy)
+    like, between = ((np.abs(tints - part * tint) < 0.15 * tint).sum() for part in (1, 0.5))
+    sure = tint > _VIVID or (tint > 2 * _TRACE and like > 0.7 * between)
+    merely_less_red = tint < 1.5 * _VIVID and (epoxy * light.white).argmax() == 0
+    if merely_less_red or not (sure or tint > _PALE):
         return Dye(light, None)
-    dye = Dye(light, epoxy * max(1, _DIMMEST / epoxy.max()))
+    dye = Dye(light, epoxy * max(1, _DIMMEST / epoxy.max()), pale=not sure)
     return replace(dye, wall=_wall_depth(dye, pixels, slopes))
 
 
@@ -104,7 +108,7 @@ def recalled_dye(colour: np.ndarray, valid: np.ndarray | None, recipe: Segmentat
     """A recipe's epoxy, in this picture's light."""
     kept = recipe.settings
     epoxy = None if kept["epoxy"] is None else np.array(kept["epoxy"])
-    return Dye(recalled_light(colour, valid, blur, kept), epoxy, kept["open_depth"])
+    return Dye(recalled_light(colour, valid, blur, kept), epoxy, kept["open_depth"], kept["pale"])
 
 
 def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Phases:
@@ -113,6 +117,7 @@ def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Pha
     dye = find_dye(colour, valid, blur) if rule.recipe is None else recalled_dye(colour, valid, rule.recipe, blur)
     settings = {
         "pore": "blue",
+        "pale": dye.pale,
         **dye.light.settings(colour),
         "epoxy": None if dye.epoxy is None else dye.epoxy.round(4).tolist(),
         "open_depth": dye.wall,
@@ -156,7 +161,9 @@ def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Pha
         return dye.passes(pixel, _STRICT), dye.passes(pixel, _LOOSE)
 
     spread = open_range(pore, valid, bounds)
-    return Phases(pore, micro, Segmentation("epoxy", settings, spread), _doubts(share(pore, valid), spread))
+    return Phases(
+        pore, micro, Segmentation("epoxy", settings, spread), _doubts(share(pore, valid), spread, pale=dye.pale)
+    )
 
 
 def _open_pores(marked: np.ndarray, chord: float, specks: int) -> np.ndarray:
@@ -184,9 +191,11 @@ def _microporous(marked: np.ndarray, pore: np.ndarray, chord: float) -> np.ndarr
     return mask_by_slabs(patches, marked.shape, halo=3 * half + 1)
 
 
-def _doubts(porosity: float, spread: tuple[float, float]) -> list[str]:
+def _doubts(porosity: float, spread: tuple[float, float], *, pale: bool) -> list[str]:
     if porosity == 0:
         return ["the picture shows no clear blue epoxy, so nothing is taken as open pore"]
+    if pale:
+        return ["the blue is so pale that it could be a mineral's tint and not epoxy: look at the segmentation"]
     if porosity > 0.6:
         return [f"{porosity:.0%} of the picture is blue, which is more than a rock holds: look at the segmentation"]
     if spread[1] - spread[0] > max(porosity, 0.05) * 1.5:

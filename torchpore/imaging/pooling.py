@@ -29,7 +29,9 @@ def _epoxy(fields: Sequence[Segmentation]) -> dict[str, Any] | None:
     each = [field.settings for field in dyed]
     pooled = {name: middle([own[name] for own in each]) for name in ("epoxy", "open_depth", "despeckle")}
     pooled["white"] = middle([np.multiply(own["white"], each[0]["full_scale"] / own["full_scale"]) for own in each])
-    return each[0] | pooled | {"clear_grains": bool(middle([int(own["clear_grains"]) for own in each]))}
+    return (
+        each[0] | pooled | {name: bool(middle([int(own[name]) for own in each])) for name in ("clear_grains", "pale")}
+    )
 
 
 def _grey(fields: Sequence[Segmentation]) -> dict[str, Any] | None:

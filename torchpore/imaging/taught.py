@@ -36,7 +36,7 @@ class _View:
         def blurred(values: np.ndarray, sigma: float) -> np.ndarray:  # within slices, so one recipe suits 2-D and 3-D
             return ndimage.gaussian_filter(values, sigma, truncate=3, axes=(-2, -1))
 
-        planes = [blurred(plane, sigma) for plane in np.moveaxis(channels, -1, 0) for sigma in (0.5, 1.5, 4)]
+        planes = [blurred(plane, sigma) for plane in np.moveaxis(channels, -1, 0) for sigma in (0.5, 1.5)]
         grey = channels.mean(-1)
         planes += [np.sqrt(blurred(np.abs(grey - blurred(grey, 1)), sigma)) for sigma in (1.5, 4)]
         prior = np.zeros((*grey.shape, 3), np.float32) if self.opinion is None else self.opinion(box)
@@ -127,8 +127,8 @@ def _opinion(colour: np.ndarray, valid: np.ndarray | None, automatic: Phases) ->
 
     def logits(box: Box) -> np.ndarray:
         depth, clarity = dye.unmix(dye.light.transmitted(colour, valid, box, blur))
-        margin = 15 * np.minimum(depth - dye.wall, clarity - 0.5)
-        is_open = np.where(automatic.pore[box], margin.clip(0.1, 6), margin.clip(-6, -0.1))
+        margin = 30 * np.minimum(depth - dye.wall, clarity - 0.5)
+        is_open = np.where(automatic.pore[box], margin.clip(0.1, 4), margin.clip(-4, -0.1))
         micro = np.zeros(depth.shape, bool) if automatic.micro is None else automatic.micro[box]
         return np.stack([is_open, np.where(micro, 0, -1.5), np.where(micro, -0.5, 0)], -1, dtype=np.float32)
 
