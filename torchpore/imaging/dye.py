@@ -81,7 +81,7 @@ def find_dye(colour: np.ndarray, valid: np.ndarray | None, blur: float) -> Dye:
     like, between = ((np.abs(tints - part * tint) < 0.15 * tint).sum() for part in (1, 0.5))
     sure = tint > _VIVID or (tint > 2 * _TRACE and like > 0.7 * between)
     merely_less_red = tint < 1.5 * _VIVID and (epoxy * light.white).argmax() == 0
-    if merely_less_red or not (sure or tint > _PALE):
+    if merely_less_red or not (sure or np.percentile(cores, 99.9) > _PALE):
         return Dye(light, None)
     dye = Dye(light, epoxy * max(1, _DIMMEST / epoxy.max()), pale=not sure)
     return replace(dye, wall=_wall_depth(dye, pixels, slopes))

@@ -1,6 +1,7 @@
 """Blue-dyed epoxy by a threshold that the user gives, and in pictures that are painted in a few colours."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,6 +26,13 @@ def blueness(colour: np.ndarray, white: np.ndarray) -> np.ndarray:
     return (cyan - red) / np.maximum(np.maximum(cyan, red), np.float32(1 / 3))
 
 
+def blueness_score(colour: np.ndarray, valid: np.ndarray | None, blur: float) -> Callable[[Box], np.ndarray]:
+    """The blurred `blueness` within a box, with the picture's clear grains as white."""
+    pixels = sample(lambda box: colour[box], colour.shape[:-1], valid)
+    white = _white(pixels[:: 1 + len(pixels) // 100_000, :3].astype(np.float32))
+    return lambda box: smooth(blueness(colour[box], white), None if valid is None else valid[box], blur)
+
+
 def segment_blueness(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Phases:
     """Open pore where the `blueness` passes the threshold, and microporous where it passes only the micro threshold."""
     level, lower = rule.threshold, rule.micro_threshold
@@ -34,11 +42,7 @@ def segment_blueness(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -
             f"with pore='blue', threshold is a blueness between 0 and 1 such as 0.2, above any micro_threshold: {given}"
         )
     shape, blur = colour.shape[:-1], BLUR if rule.smoothing is None else rule.smoothing
-    pixels = sample(lambda box: colour[box], shape, valid)
-    white = _white(pixels[:: 1 + len(pixels) // 100_000, :3].astype(np.float32))
-
-    def score(box: Box) -> np.ndarray:
-        return smooth(blueness(colour[box], white), None if valid is None else valid[box], blur)
+    score = blueness_score(colour, valid, blur)
 
     def above(least: float) -> np.ndarray:
         return mask_by_slabs(lambda rows: score((rows,)) > least, shape, halo=math.ceil(3 * blur))

@@ -31,6 +31,7 @@ class Cut:
     valley: float
     contrast: float | None = None
     middle: float | None = None
+    peaks: int = 1
 
 
 def to_grey(colour: np.ndarray) -> np.ndarray:
@@ -72,6 +73,11 @@ def _by_threshold(grey: np.ndarray, valid: np.ndarray | None, rule: Rule, *, dar
         level, blur, contrast = cut.level, cut.blur, cut.contrast
         middle = cut.middle if middle is None and rule.seek_micro else middle
         specks = 4 if specks is None and blur else specks
+        if cut.peaks > 3 and cut.middle is not None and middle == cut.middle:
+            doubts.append(
+                f"the grey levels show {cut.peaks} phases; the first is taken as open pore and the second as "
+                "microporous: look at the segmentation, and set threshold= and micro_threshold="
+            )
         if cut.valley > NO_VALLEY:
             doubts.append(
                 f"the grey levels show no two clear phases, so the automatic threshold ({level:.5g}) is uncertain: "
@@ -152,7 +158,19 @@ def _cut(values: np.ndarray, blur: float, dark: bool) -> Cut:
     first, second = np.sort(peaks[:2])
     valley = density[first:second].min() / density[[first, second]].min()
     tops = centres[np.clip(peaks - 8, 0, len(counts) - 1)]
-    return Cut(float(tops[:2].mean()), blur, float(valley), float(np.ptp(tops[:2])), _middle(values, tops))
+    tops = _with_tail(values, tops)
+    contrast = float(np.ptp(tops[:2]))
+    return Cut(float(tops[:2].mean()), blur, float(valley), contrast, _middle(values, tops), len(tops))
+
+
+def _with_tail(values: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """The peaks, led by the end of a long tail if the first would be half the rock: small pores make no peak."""
+    along = (values - tops[0]) / (tops[1] - tops[0])
+    tail, mirrored = along < -0.4, (along > 0.4) & (along < 0.6)
+    # Noise spreads a peak both ways, so it would fill the valley too.
+    if (along < 0.5).mean() < 0.45 or tail.mean() < 0.005 or (along < -0.6).sum() < mirrored.sum() / 2:
+        return tops
+    return np.r_[tops[0] + np.percentile(along[tail], 10) * (tops[1] - tops[0]), tops]
 
 
 def _middle(values: np.ndarray, tops: np.ndarray) -> float | None:

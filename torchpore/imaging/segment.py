@@ -184,9 +184,11 @@ def find_pores(
         classify, values = segment_grey, grey
     del grey
     found = classify(values, valid, rule)
-    if search and (plug := _plug(found.pore, valid)) is not None:
+    for _ in range(2 * search):  # a holder may hide the plug's own outline
+        if (plug := _plug(found.pore, valid)) is None:
+            break
         found = classify(values, valid := _both(valid, plug), rule)
-        doubts.append(_ROUND)
+        doubts += [] if _ROUND in doubts else [_ROUND]
     return dataclasses.replace(found, valid=valid, doubts=doubts + found.doubts)
 
 

@@ -1,4 +1,4 @@
-"""Flat pictures of media: sections, a segmentation over its photograph, orthogonal and oblique slices."""
+"""Flat pictures of media: sections, and orthogonal and oblique slices."""
 
 import itertools
 import math
@@ -8,16 +8,27 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from scipy import ndimage
 
 from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import OUTSIDE, PORE, SOLID, check_labels, display_unit, new_figure, plain, rgb, scale_bar
+from torchpore.plots.style import (
+    MICRO,
+    OUTSIDE,
+    PORE,
+    SOLID,
+    check_labels,
+    display_unit,
+    new_figure,
+    plain,
+    rgb,
+    scale_bar,
+)
 
 _MOST_PIXELS = 1400
-_TINT, _OUTLINE = "#ffb000", "#b3200a"
 
 
 def is_section(medium: Medium) -> bool:
@@ -32,7 +43,7 @@ def is_volume(medium: Medium) -> bool:
 
 @draws(Medium, "section", default=True, when=is_section, many=True)
 def sections(media: list[Medium], *, labels: Sequence[str] | None = None, columns: int | None = None) -> Figure:
-    """One section, or several at one scale. Pore is blue, solid is sand and what lies outside the sample is grey."""
+    """One section, or several at one scale. Pore is blue, microporous pale blue, solid sand and the outside grey."""
     check_labels(labels, len(media), "sections")
     if len({medium.unit for medium in media}) > 1:
         raise InputError("sections share one scale only if all of them have a spacing, or none")
@@ -47,30 +58,7 @@ def sections(media: list[Medium], *, labels: Sequence[str] | None = None, column
         axes.set(xlim=(0, width), ylim=(height, 0), title=plain(labels[index]) if labels else "")
         if index == 0 or len(media) <= 4:
             scale_bar(axes, medium.unit, thickness=0.014 * max(1, 3.5 / size[1]))
-    return figure
-
-
-@draws(Medium, "segmentation", when=is_section)
-def segmentation(section: Medium, *, photograph: Any) -> Figure:
-    """The (rows, columns[, channels]) photograph, and beside it the same with the pores tinted and outlined."""
-    photograph = to_numpy(photograph)
-    if photograph.ndim not in (2, 3) or photograph.shape[:2] != section.shape:
-        raise InputError(
-            f"the photograph is shaped {photograph.shape} but its section {section.shape}: crop both alike"
-        )
-    thinned = _thinned(section.shape, _MOST_PIXELS)
-    picture = _as_rgb(photograph[thinned])
-    pore = to_numpy(section.pore[thinned] > 0.5)
-    marked = picture.copy()  # the rest keeps its colour, so that epoxy which was missed stands out
-    marked[pore] = 0.25 * picture[pore] + 0.75 * rgb(_TINT)
-    marked[pore & ~ndimage.binary_erosion(pore, border_value=1)] = rgb(_OUTLINE)
-    marked[~to_numpy(section.valid[thinned])] = rgb(OUTSIDE)
-    height, width = np.multiply(section.shape, section.steps)
-    figure, pair = new_figure(1, 2, size=panel_size(height, width, 4.8))
-    for axes, image, title in zip(pair, (picture, marked), ("photograph", "taken as pore: orange"), strict=True):
-        show_image(axes, image, section)
-        axes.set_title(title)
-        scale_bar(axes, section.unit)
+    _name_classes(figure, media)
     return figure
 
 
@@ -81,6 +69,7 @@ def slices(volume: Medium, *, index: Sequence[int] | None = None) -> Figure:
     for normal, (axes, at) in enumerate(zip(row, slice_indices(volume.shape, index), strict=True)):
         section = volume.section(normal, at)
         show_slice(axes, phase_image(section), volume.shape, volume.steps, volume.unit, normal, at)
+    _name_classes(figure, [volume])
     return figure
 
 
@@ -111,19 +100,23 @@ def oblique(volume: Medium, *, normal: Sequence[float] = (1, 1, 1), point: Seque
 
     image = np.ones((*inside.shape, 3))
     pore = sample(volume.pore)
-    image[inside] = _colour(pore if volume.soft else pore > 0.5, sample(volume.valid) > 0.5 if volume.masked else None)
+    valid = sample(volume.valid) > 0.5 if volume.masked else None
+    micro = None if volume.micro is None else sample(volume.micro) + pore > 0.5
+    image[inside] = _colour(pore if volume.soft else pore > 0.5, micro, valid)
     image = image[inside.any(1)][:, inside.any(0)]
     figure, axes = new_figure(size=panel_size(image.shape[0], image.shape[1], 5.4))
     axes.imshow(image, extent=(0, image.shape[1] * step, image.shape[0] * step, 0))
     axes.set_title(f"plane with normal ({', '.join(f'{part:.3g}' for part in normal)})")
     scale_bar(axes, volume.unit)
+    _name_classes(figure, [volume])
     return figure
 
 
 def phase_image(section: Medium, *, pixels: int = _MOST_PIXELS) -> np.ndarray:
     """A section in the house colours, thinned to at most ``pixels`` a side."""
-    thinned = _thinned(section.shape, pixels)
-    return _colour(to_numpy(section.pore[thinned]), to_numpy(section.valid[thinned]))
+    thinned = thinning(section.shape, pixels)
+    micro = None if section.micro is None else to_numpy(section.micro[thinned])
+    return _colour(to_numpy(section.pore[thinned]), micro, to_numpy(section.valid[thinned]))
 
 
 def show_image(axes: Axes, image: np.ndarray, section: Medium) -> None:
@@ -167,23 +160,25 @@ def panel_size(height: float, width: float, inches: float) -> tuple[float, float
     return inches, float(np.clip(inches * height / width, 0.25 * inches, 1.3 * inches)) + 0.25
 
 
-def _thinned(shape: Sequence[int], pixels: int) -> tuple[slice, ...]:
+def thinning(shape: Sequence[int], pixels: int = _MOST_PIXELS) -> tuple[slice, ...]:
+    """The strides that leave at most ``pixels`` a side."""
     return tuple(slice(None, None, math.ceil(size / pixels)) for size in shape)
 
 
-def _colour(pore: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
-    image = rgb(SOLID) + pore.clip(0, 1)[..., None] * (rgb(PORE) - rgb(SOLID))
+def class_legend(figure: Figure, colours: dict[str, str]) -> None:
+    """Name the colours in a row under the panels."""
+    handles = [Patch(facecolor=colour, label=name) for name, colour in colours.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+
+
+def _name_classes(figure: Figure, media: list[Medium]) -> None:
+    if any(medium.micro is not None for medium in media):
+        class_legend(figure, {"open pore": PORE, "microporous": MICRO, "solid": SOLID})
+
+
+def _colour(pore: np.ndarray, micro: np.ndarray | None, valid: np.ndarray | None) -> np.ndarray:
+    rest = rgb(SOLID) if micro is None else np.where(micro[..., None], rgb(MICRO), rgb(SOLID))
+    image = rest + pore.clip(0, 1)[..., None] * (rgb(PORE) - rest)
     if valid is not None:
         image[~valid] = rgb(OUTSIDE)
     return image.astype(np.float32)
-
-
-def _as_rgb(photograph: np.ndarray) -> np.ndarray:
-    """Three channels in [0, 1]. Anything but 8 bits is stretched, since scanners fill little of their range."""
-    channels = np.atleast_3d(photograph)
-    image = (channels[..., :3] if channels.shape[-1] >= 3 else channels[..., :1].repeat(3, -1)).astype(np.float32)
-    if photograph.dtype == np.uint8 and photograph.max() > 1:
-        return image / 255
-    finite = np.isfinite(image)
-    low, high = np.percentile(image[finite], (0.2, 99.8)) if finite.any() else (0, 1)
-    return np.where(finite, (image - low) / ((high - low) or 1), 0).clip(0, 1)

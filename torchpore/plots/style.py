@@ -19,7 +19,8 @@ from torchpore.core.errors import InputError
 BLUE, ORANGE, GREEN, PURPLE, GOLD, GREY = "#1f6fb2", "#d9622b", "#2a9d78", "#8a5fb0", "#d9a521", "#6b7480"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, GOLD, GREY)
 """The order in which curves take colours. Axes 0, 1 and 2 are the first three."""
-INK, PORE, SOLID, OUTSIDE = "#1e2833", "#17558f", "#e9dfc9", "#c4c8cd"
+INK, PORE, MICRO, SOLID, OUTSIDE = "#1e2833", "#17558f", "#5fb0d0", "#e9dfc9", "#c4c8cd"
+"""The classes grow lighter from open pore to solid, so they differ without colour too."""
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
