@@ -46,7 +46,7 @@ def dispersion(
     Parameters
     ----------
     medium : Medium or array, 2-D or 3-D
-        A soft medium is cut at one half, and no gradient passes.
+        A soft medium is cut at one half, and no gradient passes. Microporous cells are solid.
     peclet : float
         The mean pore velocity times ``length``, over the molecular diffusivity. 0 gives diffusion alone.
     length : length, optional
@@ -67,6 +67,11 @@ def dispersion(
         time (0.1), of which the later value is returned.
     max_iterations : int, optional
         Iterations (2,000) or events for each walker (a million) after which `ConvergenceError` is raised.
+
+    Returns
+    -------
+    Dispersion
+        The longitudinal coefficient over the molecular diffusivity and, for a periodic medium, the whole tensor.
 
     References
     ----------
@@ -145,6 +150,11 @@ def dispersion_curve(
     """D∥/D at several Péclet numbers, from one flow field and the closure problem, and its power law.
 
     The arguments are those of `dispersion`.
+
+    Returns
+    -------
+    DispersionCurve
+        D∥/D at each Péclet number, its value at rest, and the power law through the convective ones.
 
     Examples
     --------

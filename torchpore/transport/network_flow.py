@@ -51,7 +51,7 @@ def network_permeability(
     conductance = network.hydraulic_conductance if conductance is None else conductance
     solver = _method(method, relaxation, tolerance, max_iterations)
     value, potential, flow, how = _solve(network, axis, conductance, solver)
-    length, unit = network.size[how["axis"]], "m²" if network.unit == "m" else "voxel²"
+    length, unit = network.length(how["axis"]), "m²" if network.unit == "m" else "voxel²"
     return Permeability(value, unit, pressure=length * potential, flow=length * flow, **how)
 
 
@@ -65,7 +65,13 @@ def network_formation_factor(
     tolerance: float = 1e-9,
     max_iterations: int | None = None,
 ) -> FormationFactor:
-    """``tp.formation_factor`` of a network. The options are those of `network_permeability`."""
+    """``tp.formation_factor`` of a network. The options are those of `network_permeability`.
+
+    Returns
+    -------
+    FormationFactor
+        With the potential in each pore and the current through each throat.
+    """
     conductance = network.electrical_conductance if conductance is None else conductance
     solver = _method(method, relaxation, tolerance, max_iterations)
     value, potential, current, how = _solve(network, axis, conductance, solver)
@@ -79,7 +85,12 @@ def throat_sensitivity(network: Network, *, axis: int = 0, **options: Any) -> to
     """dK/d(radius) for every throat, from one solve and its adjoint.
 
     Each throat widens at its own shape and length, as in `Network.with_throat_radius`, and the pores stay as they are.
-    The result is (throats,), in the network's unit of length. ``options`` go to the solver.
+    ``options`` go to the solver.
+
+    Returns
+    -------
+    tensor (throats,)
+        In the network's unit of length.
 
     Examples
     --------
@@ -98,9 +109,13 @@ def throat_sensitivity(network: Network, *, axis: int = 0, **options: Any) -> to
 
 
 def solvable_axes(network: Network) -> list[int]:
-    """Every axis of an extracted network, where no inlet means sealed; otherwise those that have boundary pores."""
+    """Every axis of an extracted network, where no inlet means sealed; otherwise those that have boundary pores.
+
+    Axes across a round plug are left out, unless no other is left.
+    """
     marked = (network.inlets | network.outlets).any(0).nonzero().flatten().tolist()
-    return marked if marked and network.regions is None else list(range(network.ndim))
+    axes = marked if marked and network.regions is None else list(range(network.ndim))
+    return [axis for axis in axes if (network.sample_lengths or network.size)[axis] is not None] or axes
 
 
 def _method(name: str, relaxation: float, tolerance: float, max_iterations: int | None) -> Method:
@@ -115,6 +130,7 @@ def _solve(
 ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, dict[str, Any]]:
     """The sample's conductivity, the potentials and fluxes under a drop of 1, and the fields that say how."""
     axis, conductance = check_axis(axis, network.ndim), as_tensor(conductance).to(network.device)
+    length = network.length(axis)
     inlets, outlets, throats = network.inlets[:, axis], network.outlets[:, axis], len(network.throats)
     if conductance.shape[-1:] != (throats,):
         raise InputError(f"conductance must be shaped (..., {throats}), one a throat, not {tuple(conductance.shape)}")
@@ -135,7 +151,7 @@ def _solve(
     found = solve_kirchhoff(network.throats, conductance, inlets, outlets, method)
     flux = conductance * found.drop
     # The dissipation equals the total flux, and its error is of second order in that of the potentials.
-    value = (flux * found.drop).sum(1) * network.size[axis] ** 2 / (math.prod(network.size) * network.sample_fraction)
+    value = (flux * found.drop).sum(1) * length**2 / (math.prod(network.size) * network.sample_fraction)
     value, potential, flux = (x.to(dtype).reshape(batch + x.shape[1:]) for x in (value, found.potential, flux))
     percolates = bool(found.percolates.all())
     how = {"axis": axis, "percolates": percolates, "iterations": found.iterations, "method": "network"}
