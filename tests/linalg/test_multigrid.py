@@ -103,3 +103,22 @@ def test_the_iteration_stays_on_its_device():
     cycle = Multigrid(coefficients, steps, device="meta")
     x, residual = torch.zeros(2, len(b), dtype=b.dtype, device="meta")
     assert next(itertools.islice(cg(cycle, x, residual), 1, None))[0].is_meta
+
+
+def test_good_conductors_do_not_merge_across_a_poor_one():
+    graph, _ = grid_graph(np.ones((16, 16, 16), bool))
+    side = np.append(graph.coordinate(0) < 5, False)
+    weights = np.where(side[:, None] == side[graph.neighbours], 1, 1e-3) * (graph.neighbours != graph.blank)
+    matrix = Coefficients(graph, weights, np.zeros(graph.size), np.arange(graph.size) < graph.blank)
+    parent = np.arange(graph.blank)
+    for step in coarsen(graph, (16, 16, 16), (1, 1, 1), matrix):
+        parent = step.parent[parent]
+    assert len(set(parent)) < 200
+    assert not set(parent[side[:-1]]) & set(parent[~side[:-1]])
+
+
+def test_coarsening_ends_when_every_edge_is_weak():
+    graph, _ = grid_graph(np.ones((8, 8, 8), bool))
+    weights = 1e-3 * (graph.neighbours != graph.blank)
+    matrix = Coefficients(graph, weights, np.ones(graph.size), np.arange(graph.size) < graph.blank)
+    assert len(coarsen(graph, (8, 8, 8), (1, 1, 1), matrix)) == 3

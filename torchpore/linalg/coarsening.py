@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 DIRECT_SIZE = 3000
 """The largest graph with edges that is left to a direct solver."""
-_WEAK = 0.05
+_WEAK = 0.25
 """An edge this much weaker than the strongest on both its sides is kept between aggregates."""
 
 
@@ -42,21 +42,24 @@ class Coarsening:
 def coarsen(
     graph: Graph, shape: Sequence[int], steps: Sequence[float], matrix: "Coefficients | None" = None
 ) -> list[Coarsening]:
-    """Ever coarser graphs, down to one that is small or has no edges. Short sides of a voxel are merged first.
+    """Ever coarser graphs, down to one that is small or has no strong edges. Short sides of a voxel merge first.
 
-    Given a ``matrix`` of high contrast, two good conductors with a poor one between them do not merge either.
+    Given a ``matrix``, two good conductors with a poor one between them do not merge either.
     """
     levels: list[Coarsening] = []
     shifts, small = [0, 0, 0], min(DIRECT_SIZE, max(200, graph.size // 50))
     while graph.size > small:
         axes = [axis for axis in range(3) if shape[axis] > 1 << shifts[axis]]
-        if not axes and (matrix is None or not matrix.weights.any()):
+        if not axes and matrix is None:
             break
         sides = [steps[axis] * 2 ** shifts[axis] for axis in axes]
         for axis, side in zip(axes, sides, strict=True):
             shifts[axis] += side < 1.5 * min(sides)
-        levels.append(_coarser(graph, shifts, matrix))
-        graph, matrix = levels[-1].graph, matrix and matrix.coarsened(levels[-1])
+        level = _coarser(graph, shifts, matrix)
+        if not axes and level.graph.size == graph.size:
+            break
+        levels.append(level)
+        graph, matrix = level.graph, matrix and matrix.coarsened(level)
     return levels
 
 

@@ -69,7 +69,7 @@ class Multigrid:
         matrix, sweep = self.matrix, self._sweep
         if self._direct is not None:
             return self._direct(b, x)
-        if self._coarse is None:  # no edges are left
+        if self._coarse is None:  # no strong edges are left
             return torch.mul(b, matrix.inverse, out=x)
         first, last = sweep[0][1], sweep[-1][0]
         torch.mul(b[:first], matrix.inverse[:first], out=x[:first])

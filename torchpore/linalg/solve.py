@@ -87,7 +87,7 @@ def _margin(gains: np.ndarray, squares: np.ndarray) -> np.ndarray:
     """The value's error over the squared residual, with room to spare, from the last third of the steps.
 
     It is one over an eigenvalue of the preconditioned matrix. That is near 1 when all goes well; when it is not, the
-    value's change against the residual's fall reveals it.
+    value's change against the residual's fall reveals it, though late, hence the larger factor.
     """
     fall = squares.max(0) - abs(squares[-1])
-    return np.where(fall > 0, 3 * np.maximum(1, np.ptp(gains, axis=0) / fall), 1e4)
+    return np.where(fall > 0, np.maximum(3, 8 * np.ptp(gains, axis=0) / fall), 1e4)

@@ -105,12 +105,14 @@ class Domain:
 
     @functools.cached_property
     def hierarchy(self) -> list[Coarsening]:
-        """The coarse graphs, which all operators on this domain share."""
+        """The coarse graphs, which the operators with uniform weights share."""
         return coarsen(self.graph, self.nodes.shape, self.steps)
 
     def multigrid(self, matrix: Coefficients) -> Multigrid:
-        """A W-cycle for a conductor. With a microporous phase, its coarse graphs follow the contrast."""
-        steps = self.hierarchy if self._micro is None else coarsen(self.graph, self.nodes.shape, self.steps, matrix)
+        """A W-cycle for a conductor. If its weights vary, it gets coarse graphs of its own, which follow them."""
+        steps = (
+            self.hierarchy if len(matrix.weights) == 1 else coarsen(self.graph, self.nodes.shape, self.steps, matrix)
+        )
         return Multigrid(matrix, steps, device=self.like.device)
 
     @functools.cached_property

@@ -51,7 +51,7 @@ class StokesSystem:
             excess = torch.sub(viscous.diagonal, inside, out=self._excess[axis])
             torch.hardshrink(excess, 2 * inside * torch.finfo(excess.dtype).eps, out=excess)
             self._active[axis] = coefficients.active
-        self._darcy = domain.multigrid(self._continuity())
+        self._darcy, self._resistance = domain.multigrid(self._continuity()), 1.0
 
     def force(self, axis: int) -> torch.Tensor:
         """The right-hand side's one row that is not zero, for a unit pressure gradient along an axis."""
@@ -82,11 +82,16 @@ class StokesSystem:
         v, rows = v.view(4, -1), out.view(4, -1)
         for axis, cycle in self._viscous.items():
             cycle(v[axis], rows[axis])
-        self._darcy.precondition(v[3], rows[3]).add_(v[3], alpha=_VISCOUS_SHARE)
+        self._darcy.precondition(v[3], rows[3]).mul_(self._resistance).add_(v[3], alpha=_VISCOUS_SHARE)
         return out
 
     def start(self, axis: int, force: torch.Tensor, x: torch.Tensor, work: torch.Tensor) -> None:
-        """Fill the zeros ``x`` with the Darcy flow along an axis, which is close to the answer."""
+        """Fill the zeros ``x`` with the Darcy flow along an axis, which is close to the answer.
+
+        The mobilities flatter narrow throats, a pinhole between large pores by tens of times. The viscous power of the
+        Darcy flow tells by how much. That factor slows the flow, and weighs the pressure's preconditioner: without it
+        the residual would hide an imbalance between such throats, and the iteration would stop early.
+        """
         x[axis] = self._mobility[axis]
         self.multiply(x, work)
         power = float(dot(x[axis], force))
@@ -97,6 +102,9 @@ class StokesSystem:
             work[axis, self._ends] *= 2
         work[axis] += 1
         torch.mul(self._mobility, work[:3], out=x[:3])
+        supplied, spent = float(dot(x[axis], force)), float(dot(x.view(-1), self.multiply(x, work).view(-1)))
+        self._resistance = spent / supplied if spent > supplied > 0 else 1.0
+        x[:3] /= self._resistance
 
     @property
     def _last(self) -> np.ndarray:
