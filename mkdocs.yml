@@ -88,4 +88,5 @@ nav:
       - api.md
       - formats.md
       - saving.md
+      - extending.md
       - architecture.md
