@@ -12,6 +12,7 @@ from .core.results import ConductivityTensor as ConductivityTensor
 from .core.results import FormationFactor as FormationFactor
 from .core.results import Permeability as Permeability
 from .core.results import PermeabilityTensor as PermeabilityTensor
+from .core.segmentation import NoEpoxyError as NoEpoxyError
 from .core.segmentation import Segmentation as Segmentation
 from .core.units import MILLIDARCY as MILLIDARCY
 from .fields.classical import classical_reconstruction as classical_reconstruction
@@ -55,6 +56,7 @@ from .io.berea_tables import berea_correlation as berea_correlation
 from .io.breakthrough import read_breakthrough as read_breakthrough
 from .io.capillary import read_capillary_curve as read_capillary_curve
 from .io.correlation import read_correlation as read_correlation
+from .io.fields import read_fields as read_fields
 from .io.formats import Format as Format
 from .io.formats import register_format as register_format
 from .io.fractures import write_fractures as write_fractures

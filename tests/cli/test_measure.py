@@ -158,3 +158,33 @@ def test_an_interrupted_report_leaves_the_folder_as_it_was(cli, rock, monkeypatc
     monkeypatch.setattr("torchpore.write_report", interrupt)
     assert cli("measure", *words, "--only", "porosity", "--out", "out", "--overwrite").status == 130
     assert {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")} == before
+
+
+def test_slices_give_one_result_however_they_are_named(cli, rock):
+    Path("s").mkdir()
+    for index, layer in enumerate(rock[:12], 1):
+        Image.fromarray(layer).save(f"s/{index}.png")
+    words = ("--pore", "white", "--only", "profile", "--json")
+    for missing in (False, True):
+        for flags in (words, (*words, "--align")):
+            found = [cli("measure", *paths, *flags).json for paths in (["s"], ["s/*.png"], sorted(Path("s").iterdir()))]
+            assert found[0]["profile"] == found[1]["profile"] == found[2]["profile"]
+            assert [any("missing" in text for text in each["warnings"]) for each in found] == [missing] * 3
+        Path("s/5.png").unlink(missing_ok=True)
+
+
+def test_several_labels_and_the_microporous_phase(cli):
+    layers = np.broadcast_to(np.array([1, 3, 2, 0], "uint8")[:, None, None], (4, 4, 4))
+    np.save("labels.npy", layers)
+    assert cli("measure", "labels.npy", "--pore", "1,3", "--only", "porosity", "--json").json["porosity"] == 0.5
+    tp.write(tp.Medium(layers % 2 == 1, "1um", micro=layers % 2 == 0), "clay.npz")
+    result = cli("measure", "clay.npz", "--axis", "0", "--micro-formation-factor", "9", "--json").json
+    assert result["formation_factor"] == pytest.approx((1 + 9) / 2, rel=2e-3)
+    assert (result["microporous_fraction"], result["inputs"][0]["microporous_fraction"]) == (0.5, 0.5)
+
+
+def test_the_result_says_how_a_picture_was_segmented(cli, rock):
+    np.save("grey.npy", np.where(rock, 40, 200) + np.random.default_rng(0).normal(0, 5, rock.shape))
+    words = ("--pore", "black", "--threshold", "100", "--only", "porosity", "--json", "--out", "out")
+    how = cli("measure", "grey.npy", *words).json["inputs"][0]["segmentation"]
+    assert (how["method"], how["settings"]["threshold"], "weights" in how) == ("grey", 100, False)

@@ -100,6 +100,13 @@ class Options(pydantic.BaseModel, extra="forbid", defer_build=True, protected_na
         return tuple(map(how.parse, as_list(value)))
 
 
+class Tables(Options):
+    """Reading tables"""
+
+    encoding: Text = option("of text, such as shift_jis or gbk (default: UTF-8 or Windows-1252)")
+    sheet: Text = option("the sheet of a workbook that has several")
+
+
 def written(field: FieldInfo) -> Written:
     """How a field is written: as its annotation says, or as one of its literal values."""
     literal = next((kind for kind in (field.annotation, *typing.get_args(field.annotation)) if _is_literal(kind)), None)

@@ -63,18 +63,18 @@ def fraction(text: Any) -> float:
     return value
 
 
-def whole(text: Any) -> int:
-    """A whole number from 0 up."""
-    if not str(text).isdecimal():
-        raise InputError(f"{text!r} is not a whole number from 0 up")
+def whole(text: Any, least: int = 0, most: int = 2**63 - 1) -> int:
+    """A whole number within limits."""
+    if not str(text).isdecimal() or float(str(text)) < least:
+        raise InputError(f"{text!r} is not a whole number from {least} up")
+    if float(str(text)) > 2 * most or int(text) > most:  # int refuses thousands of digits
+        raise InputError(f"{str(text)[:20]} is above the limit of {most:,}")
     return int(text)
 
 
-def count(text: Any) -> int:
+def count(text: Any, most: int = 2**63 - 1) -> int:
     """A whole number from 1 up."""
-    if not str(text).isdecimal() or int(text) < 1:
-        raise InputError(f"{text!r} is not a positive whole number")
-    return int(text)
+    return whole(text, 1, most)
 
 
 def switch(text: Any) -> bool:

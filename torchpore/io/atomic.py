@@ -6,14 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from torchpore.core import values
 from torchpore.core.errors import InputError, OutputExistsError
 
 PathLike = str | os.PathLike[str]
 
 
+def expanded(path: PathLike) -> Path:
+    """The path with a leading ``~`` expanded, where that names a home."""
+    return Path(values.path(path))
+
+
 def check_writable(path: PathLike, *, overwrite: bool) -> Path:
-    """The path, unless writing it would replace something unasked. Call it before long work."""
-    target = Path(path)
+    """The path with ``~`` expanded, unless writing would replace something unasked. Call it before long work."""
+    target = expanded(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder: name a file")
     if target.exists() and not overwrite:
@@ -35,6 +41,10 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
         scratch.replace(check_writable(target, overwrite=overwrite))
+    except OSError as error:
+        if error.errno and error.filename in (None, str(scratch)):  # a full disk names no file
+            error.filename = str(target)
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -42,5 +52,10 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> Path:
     """Write UTF-8 text atomically."""
     with atomic_path(path, overwrite=overwrite) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
-    return Path(path)
+        scratch.write_text(printable(text), encoding="utf-8", newline="")
+    return expanded(path)
+
+
+def printable(text: str) -> str:
+    """The text with each byte of a file name that is not UTF-8 as an escape, such as ``\\xe8``."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")

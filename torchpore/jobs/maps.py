@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from torchpore.core import values
 from torchpore.core.errors import InputError
-from torchpore.core.options import Options, Switch, Text, Written, option
+from torchpore.core.options import Switch, Tables, Text, Written, option
 
 
 def scale(text: Any) -> str:
@@ -17,12 +17,11 @@ def scale(text: Any) -> str:
 Scale = Annotated[str | None, Written(scale, "LENGTH")]
 
 
-class MapReading(Options):
+class MapReading(Tables):
     """Reading trace maps"""
 
     crs: Text = option("the reference system, such as EPSG:4326, or local (default: from the file)", metavar="CRS")
     join: Switch = option("chain the lines that continue each other tip to tip", False)
-    encoding: Text = option("the file's encoding, such as shift_jis (default: UTF-8 or Windows-1252)")
 
 
 def in_unit(text: str | None, unit: str, flag: str) -> Any:

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from torchpore.core import values
 from torchpore.core.options import (
     Axes,
-    Count,
     Counts,
+    File,
     Length,
     Lengths,
     Number,
@@ -28,6 +28,8 @@ MODEL_SUFFIX = ".tp"
 EXAMPLES = ("section", "berea-26", "berea-310259", "berea-318238", "berea-32216", "berea-320220")
 
 Phase = Annotated[Any, Written(values.phase, "PHASE")]
+Level = Annotated[Any, Written(lambda text: str(text).lower() != "false" and values.number(text), "NUMBER")]
+Realisations = Annotated[int | None, Written(lambda text: values.count(text, 10_000), "N")]
 Spans = Annotated[tuple[tuple[int | None, int | None], ...], Written(values.span, "START:STOP", "+")]
 Example = Annotated[str | None, Written(lambda name: values.choice(name, EXAMPLES), "NAME", "?", EXAMPLES[0])]
 
@@ -42,7 +44,11 @@ class Reading(Options):
     despeckle: Whole = option("remove pores and islands up to this size (default: from the image)", metavar="PIXELS")
     crop: Spans = option("the part to keep, one range an axis; :-40 drops the last 40 rows", ())
     mask: Text = option("an image that is white where there is sample; or circle; or none", metavar="FILE")
-    key: Text = option("the array to take from an npz, HDF5 or MAT file, or the member of an archive")
+    key: Text = option("the array, archive member or DICOM series to read; or channel=N, time=N, image=N")
+    scale_bar: Length = option("the length of the picture's scale bar, which then gives the pixel size")
+    micro_threshold: Level = option("the level between microporous and solid, or false for none (default: found)")
+    labels: File = option("a picture of strokes that teach: blue on open pore, red on microporous, yellow on solid")
+    recipe: File = option("a recipe.tp from torchpore segment, to segment these pictures alike")
 
     def reading(self) -> dict[str, Any]:
         """The keyword arguments of ``tp.read`` that were given."""
@@ -86,7 +92,7 @@ class MeasureOptions(Selecting, Source, RawReading):
 class PredictOptions(Modelling):
     """Modelling"""
 
-    realisations: Count = option("how many volumes to draw and solve (default: chosen)")
+    realisations: Realisations = option("how many volumes to draw and solve (default: chosen)")
 
 
 class GenerateOptions(Modelling, Selecting):

@@ -15,18 +15,21 @@ from torchpore.core.medium import Medium
 from torchpore.core.units import parse_spacing
 from torchpore.imaging.align import Alignment, align_sections
 from torchpore.io.archives import is_clutter
+from torchpore.io.atomic import expanded
 from torchpore.io.berea_tables import berea_correlation
 from torchpore.io.correlation import read_correlation
+from torchpore.io.fields import alike
 from torchpore.io.formats import suffixes
-from torchpore.io.opening import read_image
+from torchpore.io.opening import opened, read_image
 from torchpore.io.read import read
-from torchpore.io.slices import natural_key
+from torchpore.io.slices import in_order, natural_key
 from torchpore.io.storage import load
 from torchpore.io.text import existing_file
+from torchpore.io.workbooks import WORKBOOK_SUFFIXES
 from torchpore.jobs.options import MODEL_SUFFIX, Modelling, Source
 from torchpore.models.base import Model
 
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xls", ".xlsx")
+_TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", *WORKBOOK_SUFFIXES)
 _MOST_PAGES = 50
 
 
@@ -42,7 +45,7 @@ class Input:
 
 def list_samples(path: str) -> list[Path]:
     """The file that a path names, or those in a folder or under a wildcard, in natural order."""
-    named = Path(path).expanduser()
+    named = expanded(path)
     if named.is_dir():
         found = [item for item in named.iterdir() if not is_clutter(item.name)]
         # The samples are the files of the first kind that is there; the raw file beside a header is no second sample.
@@ -73,33 +76,36 @@ def read_medium(paths: Sequence[str], options: Source) -> Input:
         return example
     if len(options.normal) > 1:
         raise InputError("normal takes one axis for one section")
-    if len(paths) == 1 and Path(paths[0]).suffix.lower() in _TABLES[:2]:
+    if len(paths) == 1 and Path(paths[0]).suffix.lower() in (".csv", ".tsv", *WORKBOOK_SUFFIXES):
         raise InputError(f"{paths[0]} is a table, not an image: use it with predict")
     reading = options.reading() | ({"normal": options.normal[0]} if options.normal else {})
-    files = [file for path in paths for file in ([Path(path)] if Path(path).is_dir() else list_samples(path))]
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} … {paths[-1]}"
     if options.align or options.fixed_frame:
-        alignment = _aligned(files, reading, fixed_frame=bool(options.fixed_frame))
+        alignment = _aligned(paths, reading, fixed_frame=bool(options.fixed_frame))
         return Input(name, alignment.medium, alignment=alignment)
-    medium = read(files if len(files) > 1 else files[0], **reading)
-    layout = {key: reading[key] for key in ("shape", "dtype", "crop", "key") if key in reading}
-    return Input(name, medium, lambda: read_image(files, **layout) if medium.ndim == 2 else None)
+    return _input(name, paths[0] if len(paths) == 1 else list(paths), reading)
 
 
 def read_sections(paths: Sequence[str], options: Modelling) -> list[Input]:
     """Sections from files, folders, wildcards and multi-page files; or one correlation table."""
     if example := _example(paths, options):
         return [example]
-    normals, options = options.normal, options.model_copy(update={"normal": ()})
+    normals = options.normal
     files = [file for path in paths for part in list_samples(path) for file in list_samples(str(part))]
     if tables := [file for file in files if file.suffix.lower() in _TABLES]:
         if len(files) > 1:
             raise InputError(f"{tables[0]} is a table: give one table, or images, but no more")
         return [Input(str(files[0]), _table(files[0], options))]
     if options.align or options.fixed_frame:
-        sections = _pages(read_medium(paths, options))
+        sections = _slices(read_medium(paths, options.model_copy(update={"normal": ()})))
     else:
-        sections = [section for file in files for section in _sections(file, options, named=len(files) > 1)]
+        sections, fields = [], [field for file in files for field in _fields(file, options.reading())]
+        for (name, file, _), reading in zip(fields, alike([field[1:] for field in fields]), strict=True):
+            with about(Path(name).name if len(fields) > 1 else None):
+                whole = _input(name, file, reading)
+            sections += _slices(whole) if whole.data.ndim == 3 else [whole]
+            if name != str(file):  # a page does not know how it was cut
+                whole.data = _with_normal(whole.data, None)
     if len(normals) not in (0, 1, len(sections)):
         raise InputError(f"normal has {len(normals)} axes for {len(sections)} sections: give one, or one a section")
     for section, normal in zip(sections, normals * len(sections), strict=False):
@@ -123,61 +129,67 @@ def _example(paths: Sequence[str], options: Source) -> Input | None:
     return Input(example.name, example.section, lambda: example.photograph)
 
 
-def _aligned(paths: list[Path], options: dict[str, Any], *, fixed_frame: bool) -> Alignment:
+def _aligned(paths: Sequence[str], options: dict[str, Any], *, fixed_frame: bool) -> Alignment:
     """Separate files are read one by one, since photographs of serial sections differ in size and in lighting."""
-    files = [file for path in paths for file in list_samples(str(path))]
+    files = [file for path in paths for file in sorted(list_samples(path), key=str)]
     if len(files) == 1:
         return align_sections(read(files[0], **options), fixed_frame=fixed_frame)
-    plane = dict(options)
+    files, plane = in_order(files, listed=not Path(paths[0]).is_dir()), dict(options)
     if isinstance(distance := options.get("spacing"), tuple):
         distance, *plane["spacing"] = parse_spacing(distance, 3) or ()
     if "crop" in options:
         files, plane["crop"] = files[slice(*options["crop"][0])], options["crop"][1:]
     sections = []
     for file in files:
-        with _about(file.name):
+        with about(file.name):
             sections.append(read(file, **plane))
     return align_sections(sections, distance=distance, fixed_frame=fixed_frame)
 
 
 def _table(file: Path, options: Modelling) -> Correlation:
-    if not (porosity := options.open_porosity):
+    how = options.given("column", "unit", "encoding", "sheet")
+    if (table := read_correlation(file, porosity=options.open_porosity, **how)).porosity is None:
         raise InputError(f"{file} is a table, which does not give the rock's porosity: pass it, as in --porosity 0.22")
-    table = read_correlation(file, porosity=porosity, **options.given("column", "unit", "encoding"))
     if table.unit == "voxel" and options.spacing:
         return Correlation(table.lags * options.spacing[0], table.values, table.porosity)
     return table
 
 
-def _sections(file: Path, options: Source, *, named: bool) -> list[Input]:
-    with _about(file.name if named else None):
-        with caught_warnings(show=False) as caught:
-            whole = read_medium([str(file)], options)
-        if whole.data.ndim == 3 and file.suffix.lower() in suffixes("picture"):
-            return _pages(whole, lambda index: _page(file, options, index))
-        for message in caught:
-            warnings.warn(message, TorchporeWarning, stacklevel=2)
-        return [whole] if whole.data.ndim == 2 else _pages(whole)
+def _input(name: str, source: Any, reading: dict[str, Any]) -> Input:
+    medium = read(source, **reading)
+    layout = {key: reading[key] for key in ("shape", "dtype", "crop", "key") if key in reading}
+    shown = medium.ndim == 2 or medium.segmentation is not None
+    return Input(name, medium, lambda: read_image(source, **layout) if shown else None)
 
 
-def _page(file: Path, options: Source, index: int) -> Input:
-    """One page, segmented alone: a blur across the pages would mix sections that are not neighbours."""
-    (start, _), *plane = options.crop or [(0, None)]
-    first = (start or 0) + index
-    return read_medium([str(file)], options.model_copy(update={"crop": ((first, first + 1 or None), *plane)}))
+def _fields(file: Path, reading: dict[str, Any]) -> list[tuple[str, Path, dict[str, Any]]]:
+    """A name, the file and how to read it; once for each page of a picture, since pages need not be neighbours."""
+    shape: Sequence[int] = ()
+    if file.suffix.lower() in suffixes("picture"):
+        with caught_warnings(show=False), opened(file, None, None, reading.get("key")) as image:
+            shape = image.shape
+    if len(shape) != 3 or 1 in shape:
+        return [(str(file), file, reading)]
+    depth, *plane = reading.get("crop", [(None, None)])
+    pages = _some(str(file), range(shape[0])[slice(*depth)])
+    return [(f"{file}, page {page + 1}", file, reading | {"crop": ((page, page + 1), *plane)}) for page in pages]
 
 
-def _pages(stack: Input, page: Callable[[int], Input] | None = None) -> list[Input]:
-    count = stack.data.shape[0]
-    indices = sorted({place * count // _MOST_PAGES for place in range(_MOST_PAGES)})
-    if len(indices) < count:
-        message = f"{stack.name} has {count} slices, of which {len(indices)} were used: to solve a scan, use measure"
-        warnings.warn(message, TorchporeWarning, stacklevel=2)
-    pages = [page(index) if page else Input("", stack.data.section(0, index)) for index in indices]
+def _slices(stack: Input) -> list[Input]:
+    cuts = {page: stack.data.section(0, page) for page in _some(stack.name, range(stack.data.shape[0]))}
     return [
-        Input(f"{stack.name}, page {index + 1}", _with_normal(item.data, None), item.photograph, stack.alignment)
-        for index, item in zip(indices, pages, strict=True)
+        Input(f"{stack.name}, page {page + 1}", _with_normal(cut, None), alignment=stack.alignment)
+        for page, cut in cuts.items()
     ]
+
+
+def _some(name: str, pages: range) -> list[int]:
+    if not pages:
+        raise InputError(f"the crop leaves no page of {name}")
+    if len(pages) > _MOST_PAGES:
+        message = f"{name} has {len(pages)} slices, of which {_MOST_PAGES} were used: to solve a scan, use measure"
+        warnings.warn(message, TorchporeWarning, stacklevel=2)
+    return sorted({pages[place * len(pages) // _MOST_PAGES] for place in range(_MOST_PAGES)})
 
 
 def _with_normal(section: Medium, normal: int | None) -> Medium:
@@ -185,16 +197,16 @@ def _with_normal(section: Medium, normal: int | None) -> Medium:
 
 
 @contextmanager
-def _about(name: str | None) -> Iterator[None]:
+def about(name: str | None) -> Iterator[None]:
     """Say which of several files an error or a warning is about."""
 
-    def about(message: str) -> str:
+    def named(message: str) -> str:
         return message if name is None or name in message else f"{name}: {message}"
 
     try:
         with caught_warnings(show=False) as caught:
             yield
     except InputError as error:
-        raise InputError(about(str(error))) from None
+        raise type(error)(named(str(error))) from None
     for message in caught:
-        warnings.warn(about(message), TorchporeWarning, stacklevel=3)
+        warnings.warn(named(message), TorchporeWarning, stacklevel=3)

@@ -15,9 +15,14 @@ _SOLVER = ("refine", "tolerance", "max_iterations")
 _FLOW = ("axis", "method", "boundary", *_SOLVER)
 
 
-@quantity("K along each axis", keys=("permeability_millidarcy", "permeability_voxel2"), options=_FLOW, slow=True)
+@quantity(
+    "K along each axis",
+    keys=("permeability_millidarcy", "permeability_voxel2"),
+    options=(*_FLOW, "micro_permeability"),
+    slow=True,
+)
 def permeability(sheet: "tp.Measurements") -> None:
-    results = _along_axes(sheet, tp.permeability, "permeability")
+    results = _along_axes(sheet, tp.permeability, "micro_permeability")
     per_axis = {axis: float(result.value) for axis, result in results.items()}
     mean = permeability.mean(per_axis.values()) if results else None
     sheet.values.update(permeability_values(mean, sheet.medium.spacing))
@@ -39,11 +44,11 @@ def permeability(sheet: "tp.Measurements") -> None:
     average="harmonic",
     keys=("formation_factor", "formation_factor_per_axis"),
     charted=("formation_factor", "tortuosity", "cementation_exponent"),
-    options=_FLOW,
+    options=(*_FLOW, "micro_formation_factor"),
     slow=True,
 )
 def formation_factor(sheet: "tp.Measurements") -> None:
-    results = _along_axes(sheet, tp.formation_factor, "formation factor")
+    results = _along_axes(sheet, tp.formation_factor, "micro_formation_factor")
     if not results:
         sheet.values["formation_factor"] = None
         return
@@ -63,15 +68,17 @@ def formation_factor(sheet: "tp.Measurements") -> None:
     sheet.results["Formation factor"] = list(results.values())
 
 
-@quantity("the permeability and conductivity tensors, with principal axes", options=_SOLVER)
+@quantity(
+    "the permeability and conductivity tensors, with principal axes",
+    options=(*_SOLVER, "micro_permeability", "micro_formation_factor"),
+)
 def tensors(sheet: "tp.Measurements") -> None:
     """The full tensors, with periodic boundaries or mirrored ones."""
-    options = sheet.options.given(*_SOLVER)
-    for name, solve, suffix, text in (
-        ("permeability", tp.permeability_tensor, f"_{sheet.unit}2", sheet.area),
-        ("conductivity", tp.conductivity_tensor, "", "{:.4g}".format),
+    for name, solve, micro, suffix, text in (
+        ("permeability", tp.permeability_tensor, "micro_permeability", f"_{sheet.unit}2", sheet.area),
+        ("conductivity", tp.conductivity_tensor, "micro_formation_factor", "", "{:.4g}".format),
     ):
-        tensor = solve(sheet.medium, **options)
+        tensor = solve(sheet.medium, **sheet.options.given(micro, *_SOLVER))
         sheet.values[f"{name}_tensor"] = {
             f"value{suffix}": tensor.value,
             f"principal_values{suffix}": tensor.principal_values,
@@ -98,14 +105,14 @@ def area_value(sheet: "tp.Measurements", name: str, value: Any) -> dict[str, flo
     return {f"{name}_millidarcy": float(value) / MILLIDARCY} if sheet.unit == "m" else {f"{name}_voxel2": float(value)}
 
 
-def _along_axes(sheet: "tp.Measurements", solve: Callable[..., Any], label: str) -> dict[int, Any]:
+def _along_axes(sheet: "tp.Measurements", solve: Callable[..., Any], micro: str) -> dict[int, Any]:
     """A solve along each axis. Unless it was asked for, an axis across a round plug is left out with a warning."""
     from torchpore.core.sample import UnevenSampleError
 
-    options, solver = sheet.options.given("boundary", *_SOLVER), sheet.options.solver
+    options, solver = sheet.options.given("boundary", micro, *_SOLVER), sheet.options.solver
     subject = sheet.medium if solver == "stokes" else sheet.network
     results: dict[int, Any] = {}
-    for axis in progress_bar(sheet.axes, label=label):
+    for axis in progress_bar(sheet.axes, label="axes"):
         try:
             results[axis] = solve(subject, axis, fields=sheet.fields and not results, **options)
         except UnevenSampleError as error:

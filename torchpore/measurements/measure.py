@@ -12,6 +12,7 @@ from torchpore.core.network import Network
 from torchpore.core.progress import progress_bar
 from torchpore.core.record import Record
 from torchpore.core.results import format_permeability
+from torchpore.core.sample import even_axes
 from torchpore.core.seeds import Seed, seed_value
 from torchpore.core.units import MILLIDARCY, format_length
 from torchpore.measurements import QUANTITIES
@@ -93,6 +94,11 @@ class Measurements(Record):
         """The axes that were asked for; by default all."""
         ndim = self.medium.ndim
         return list(dict.fromkeys(check_axis(axis, ndim) for axis in self.options.axis or range(ndim)))
+
+    @property
+    def axis(self) -> int:
+        """The first axis that was asked for; by default the first along which the sample is of even width."""
+        return (self.axes if self.options.axis else even_axes(self.medium) or [0])[0]
 
     @property
     def porosity(self) -> float:

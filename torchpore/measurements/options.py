@@ -5,7 +5,20 @@ from typing import Annotated, Literal
 
 from torchpore.core import values
 from torchpore.core.errors import InputError
-from torchpore.core.options import Axes, Count, File, Length, Lengths, Number, Options, Positive, Text, Written, option
+from torchpore.core.options import (
+    Area,
+    Axes,
+    Count,
+    File,
+    Length,
+    Lengths,
+    Number,
+    Positive,
+    Tables,
+    Text,
+    Written,
+    option,
+)
 from torchpore.measurements.quantity import QUANTITIES
 
 DEFAULT = ("porosity", "connectivity", "permeability", "formation_factor")
@@ -17,7 +30,7 @@ Names = Annotated[tuple[str, ...], Written(lambda name: values.choice(name, [*QU
 Positives = Annotated[tuple[float, ...], Written(values.positive, "NUMBER", "+")]
 
 
-class Measuring(Options):
+class Measuring(Tables):
     """Measuring"""
 
     also: Names = option("further measurements, from the list below", ())
@@ -43,7 +56,6 @@ class Measuring(Options):
     plug: Lengths = option("scale intrusion to a cube's side, or a plug's length and diameter", ())
     intrusion_curve: File = option("a laboratory's capillary-pressure table, to compare with")
     pressure_unit: Text = option("that table's psi, bar, MPa, kPa or Pa, where its heading has none", metavar="UNIT")
-    encoding: Text = option("the encoding of tables, such as shift_jis (default: UTF-8 or Windows-1252)")
 
     def requested(self, only: Sequence[str] = (), *, further: bool = False) -> list[str]:
         """The quantities that are asked for. An option that none of them reads adds those that do.
@@ -52,7 +64,7 @@ class Measuring(Options):
         """
         asked = [*(only or (() if further else DEFAULT)), *self.also]
         names = {name for word in asked for name in GROUPS.get(word, (word,))}
-        given = self.settings(Measuring).keys() - ({"method"} if further else set())
+        given = self.settings(Measuring).keys() - {"method"} if further else self.settings(Selecting).keys()
         for key in filter(given.__contains__, reversed(self.by_key())):  # the most particular first
             readers = [name for name, quantity in QUANTITIES.items() if key in quantity.options]
             if readers and not names.intersection(readers):
@@ -80,6 +92,8 @@ class Selecting(Measuring):
     """Measuring"""
 
     only: Names = option("these measurements and no others; 'statistics' solves nothing", ())
+    micro_permeability: Area = option("the microporous phase's own K, such as 10mD (default: it is solid)")
+    micro_formation_factor: Positive = option("its own formation factor (default: it is solid)", metavar="F")
 
 
 def listed() -> str:

@@ -76,10 +76,10 @@ def laws(sheet: "tp.Measurements") -> None:
 
 def laboratory_intrusion(options: Measuring) -> "tp.CapillaryCurve | None":
     """The curve to compare with."""
-    how = options.given("tension", "contact_angle", "encoding")
+    how = options.given("tension", "contact_angle", "encoding", "sheet")
     path = options.intrusion_curve
     return tp.read_capillary_curve(path, unit=options.pressure_unit, **how) if path else None
 
 
 def _intrusion(sheet: "tp.Measurements") -> "tp.Intrusion":
-    return sheet.once(tp.intrusion, axis=sheet.axes[0], **sheet.options.given("faces", "tension", "contact_angle"))
+    return sheet.once(tp.intrusion, axis=sheet.axis, **sheet.options.given("faces", "tension", "contact_angle"))

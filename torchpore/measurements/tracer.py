@@ -16,7 +16,7 @@ _OPTIONS = ("axis", "peclet", "peclet_length", "dispersion_method", "breakthroug
 def dispersion(sheet: "tp.Measurements") -> None:
     """D∥/D along the first axis asked for: at one Péclet number, or as a curve with its exponent."""
     peclet, method = sheet.options.peclet, sheet.options.dispersion_method
-    options: dict[str, Any] = {"axis": sheet.axes[0], "length": sheet.options.peclet_length}
+    options: dict[str, Any] = {"axis": sheet.axis, "length": sheet.options.peclet_length}
     options["boundary"] = sheet.options.boundary or ("sealed" if sheet.medium.masked else "periodic")
     result: Any
     if len(peclet) == 1:
@@ -48,7 +48,7 @@ def laboratory_breakthrough(options: Measuring, length: float | None = None) -> 
         return None
     if not options.core_length:
         raise InputError("a breakthrough curve needs the core's length: give it, as in --core-length 5cm")
-    curve = tp.read_breakthrough(options.breakthrough, **options.given("encoding"))
+    curve = tp.read_breakthrough(options.breakthrough, **options.given("encoding", "sheet"))
     return tp.fit_breakthrough(curve, length=length, **options.given(*_CORE))
 
 

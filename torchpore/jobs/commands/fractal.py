@@ -17,7 +17,7 @@ from torchpore.jobs.options import RawReading
 from torchpore.report.results import to_json
 
 _Measure = Literal["box", "information", "mass", "lacunarity", "ball-lacunarity", "surface"]
-_MAP_SUFFIXES = (".geojson", ".json", ".txt", ".csv", ".tsv", ".wkt", ".shp", ".gpkg", ".kml")
+_MAP_SUFFIXES = (".geojson", ".json", ".txt", ".csv", ".tsv", ".wkt", ".shp", ".gpkg", ".kml", ".xlsx", ".xls", ".ods")
 
 
 class Fractal(MapReading, RawReading, Job):
@@ -80,7 +80,7 @@ class Fractal(MapReading, RawReading, Job):
             kind = "a trace map" if is_map else "points" if self.points else "an image"
             raise InputError(f"--{unused[0]} does not apply to {self.file}, which is read as {kind}: leave it out")
         if self.points:
-            points, unit = table_points(Path(self.file), self.encoding)
+            points, unit = table_points(Path(self.file), self.encoding, self.sheet)
             metres = reading.get("spacing") or metres_per(unit)
             return tp.PointCloud(points * (metres or 1), unit="m" if metres else MAP_UNIT)
         if not is_map:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import torchpore as tp
 from torchpore.core import values
 from torchpore.core.errors import InputError, LimitError
-from torchpore.core.options import Count, Counts, File, Lengths, Number, Options, Switch, Text, Written, option
+from torchpore.core.options import Count, Counts, File, Lengths, Number, Options, Switch, Tables, Written, option
 from torchpore.core.progress import progress_bar
 from torchpore.core.units import parse_length, parse_spacing
 from torchpore.io.atomic import check_writable
@@ -29,7 +29,7 @@ class Shaping(Options):
     exponent: Number = option("the power law's rate of decay (default: 2)")
 
 
-class Generate(Shaping, Job):
+class Generate(Tables, Shaping, Job):
     """Draw a random field, a thresholded medium, or a sample of a saved model."""
 
     unnamed = "model"
@@ -42,7 +42,6 @@ class Generate(Shaping, Job):
     model: File = option("a model saved by tp.save", metavar="MODEL")
     covariance: Literal["exponential", "gaussian", "matern", "spherical", "power-law"] | None = option("needs --length")
     table: File = option("a table of lag and of the field's covariance")
-    encoding: Text = option("that table's encoding, such as shift_jis (default: UTF-8 or Windows-1252)")
     like: File = option("a grey image whose distribution and correlation to copy", metavar="IMAGE")
     shape: Counts = option("2 or 3 sizes", ...)
     spacing: Lengths = option("voxel size, such as 5um", ())
@@ -135,7 +134,7 @@ class Generate(Shaping, Job):
             return tp.grey_statistics(tp.read_image(self.like), spacing=self.spacing[0] if self.spacing else None)
         marginal = _marginal(*self.marginal) if self.marginal else None
         if self.table:
-            return tp.TabulatedCovariance(tp.read_correlation(self.table, encoding=self.encoding)), marginal
+            return tp.TabulatedCovariance(tp.read_correlation(self.table, **self.settings(Tables))), marginal
         if not self.length:
             raise InputError("--covariance needs --length, such as 5 (voxels) or 40um")
         if self.spacing and any(map(is_plain, self.length)):
