@@ -6,6 +6,9 @@ Names load on first use, so importing the package imports neither torch nor Ligh
 
 import lazy_loader
 
+from torchpore.core import compiled as _compiled
+
 __version__ = "0.1.0"
 
+_compiled.ensure_cache()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

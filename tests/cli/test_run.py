@@ -97,7 +97,9 @@ def test_two_processes_killed_halfway_then_resumed_give_the_table_of_one(study, 
     assert len(logged(out, "porosity/all_members")) == 12
 
 
-def test_two_processes_give_the_table_of_one(study, cli):
+def test_two_processes_give_the_table_of_one(study, cli, monkeypatch):
+    Path("my tmp #1").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(Path("my tmp #1").absolute()))
     done = cli("run", study / "study.yaml", "--out", "two", "--devices", "2")
     assert "12 finished, 4 failed" in done.out
     assert table(Path("two")) == table(study / "one")

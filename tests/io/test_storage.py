@@ -158,7 +158,7 @@ def test_refusals_leave_no_file(tmp_path):
 def test_a_class_is_found_before_its_module_is_imported(tmp_path):
     path = tp.save(tp.porosity_profile(ROCK), tmp_path / "a")
     code = "import sys, torchpore as tp; print(tp.load(sys.argv[1]), 'lightning' in sys.modules)"
-    output = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True, check=True).stdout
+    output = subprocess.run([sys.executable, "-c", code, path], capture_output=True, check=True).stdout.decode()
     assert re.fullmatch(r"PorosityProfile\(sections=4 .*\) False\n", output)
 
 

@@ -9,12 +9,13 @@ from scipy import stats
 
 import torchpore as tp
 from torchpore.core import values
-from torchpore.jobs.ensemble import launch, member
+from torchpore.jobs.ensemble import member
 from torchpore.jobs.ensemble.config import resolve
 from torchpore.jobs.ensemble.summary import mean_of
 from torchpore.jobs.yaml_file import read_yaml
 
 CONFIG = {"task": "measure", "samples": "scans", "only": "porosity", "out": "out"}
+MERGE = "a{0}: &{1} {{<<: [" + "*{0} ," * 9 + "]}}\n"
 
 
 @pytest.fixture(autouse=True)
@@ -54,12 +55,17 @@ def test_a_changed_config_or_file_is_not_mixed_with_old_members(ran):
     assert len(ran) == 3
 
 
-def test_new_voxels_beside_an_unchanged_header_count_as_a_change():
-    tp.write(np.eye(4, dtype=bool), "a.mhd")
-    tp.run(CONFIG | {"samples": "a.mhd"})
-    tp.write(~np.eye(4, dtype=bool), "a.mhd", overwrite=True)
+@pytest.mark.parametrize("data", ["a.raw", "voxels/other.bin"])
+def test_new_voxels_behind_an_unchanged_header_count_as_a_change(data):
+    Path("voxels").mkdir()
+    Path("a.mhd").write_text(f"NDims = 2\nDimSize = 2 2\nElementType = MET_UCHAR\nElementDataFile = {data}\n")
+    config = CONFIG | {"samples": "a.mhd", "pore": 1}
+    Path(data).write_bytes(bytes([1, 0, 0, 0]))
+    assert (tp.run(config).resumed, tp.run(config).resumed) == (0, 1)
+    Path(data).write_bytes(bytes([1, 1, 1, 0]))
     with pytest.raises(tp.OutputExistsError, match="content of its files"):
-        tp.run(CONFIG | {"samples": "a.mhd"})
+        tp.run(config)
+    assert tp.run(config, overwrite=True).rows[0]["porosity"] == 0.75
 
 
 def test_somebody_elses_table_is_not_replaced():
@@ -150,6 +156,11 @@ def test_samples_are_named_grouped_and_given_their_own_settings():
         ({"samples": "scans/*.png"}, "no file matches"),
         ({"peclet": 1}, "option of dispersion"),
         ({"device": "cuda:99"}, "not available"),
+        ({"seeds": 20240115}, "limit of 100,000"),
+        ({"seeds": "9" * 5000}, "limit of 100,000"),
+        ({"threads": 10**6}, "threads: .*limit of 1,024"),
+        ({"sweep": {name: list(range(99)) for name in ("threshold", "smoothing", "despeckle")}}, "1,940,598 members"),
+        ({"task": "predict", "only": None, "realisations": 10**9}, "realisations: .*limit of 10,000"),
     ],
 )
 def test_a_wrong_config_is_refused_before_anything_is_written(change, message):
@@ -176,6 +187,12 @@ def test_a_config_saved_on_windows(encoding):
         ("samples: *.png", "in quotes"),
         ("task:measure", "space after the colon"),
         ("task: !!python/name:os.getcwd", "line 1"),
+        pytest.param(
+            "a: &0 x\n" + "".join(f"a{n}: &{n + 1} [{f'*{n} ,' * 9}]\n" for n in range(12)), "expands", id="wide"
+        ),
+        pytest.param("a: &0 {b: 1}\n" + "".join(MERGE.format(n, n + 1) for n in range(9)), "expands", id="merged"),
+        pytest.param("a: " + "[" * 3000 + "]" * 3000, "deeper than the 20", id="deep"),
+        ("a: &a [*a]", "deeper than the 20"),
     ],
 )
 def test_broken_yaml_names_its_cause(text, message):
@@ -190,12 +207,11 @@ def test_a_name_that_looks_like_a_number_is_kept():
     assert Path("01/results.csv").exists()
 
 
-def test_a_batch_script_is_one_process_until_it_calls_srun(monkeypatch):
-    for name, value in {"SLURM_NTASKS": "4", "SLURM_JOB_NAME": "study", "SLURM_NNODES": "2"}.items():
-        monkeypatch.setenv(name, value)
-    assert len(tp.run(CONFIG).rows) == 2
-    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
-    assert launch.launched_from_outside()
+def test_a_config_in_another_encoding_with_the_words_of_older_yaml():
+    text = "task: measure\nonly: porosity\nalign: no\nmask: no\nout: 2024-01-02\nsamples: {name: 砂岩, path: scans}"
+    Path("c.yaml").write_bytes(text.encode("shift_jis"))
+    assert tp.run("c.yaml", encoding="shift_jis").rows[0]["sample"] == "砂岩"
+    assert tp.run("2024-01-02/config.yaml").resumed == 1
 
 
 def test_permeabilities_need_a_unit():

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import io
 import pkgutil
+import re
 import signal
 import sys
 import threading
@@ -21,6 +22,8 @@ from torchpore.core.errors import TorchporeError, TorchporeWarning
 from torchpore.core.progress import show_progress
 from torchpore.jobs import commands
 from torchpore.report.results import to_json
+
+_TORCH_MEMORY = re.compile("out of memory|not enough memory|can't allocate memory|ALLOC_FAILED|bad_alloc")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -67,7 +70,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         return 1
-    except (TorchporeError, OSError, MemoryError) as error:
+    except (TorchporeError, OSError, MemoryError, RuntimeError) as error:
+        if not (isinstance(error, TorchporeError | OSError | MemoryError) or _TORCH_MEMORY.search(str(error))):
+            raise
         print(f"torchpore: error: {_describe(error)}", file=sys.stderr)
         return 1
 

@@ -12,7 +12,12 @@ _SHOWN = ContextVar("torchpore_progress", default=False)
 
 @contextmanager
 def show_progress(shown: bool = True) -> Iterator[None]:
-    """Draw progress bars on standard error for the torchpore calls made inside this block."""
+    """Draw progress bars on standard error for the torchpore calls made inside this block.
+
+    Returns
+    -------
+    context manager
+    """
     token = _SHOWN.set(shown)
     try:
         yield

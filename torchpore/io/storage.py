@@ -28,7 +28,7 @@ from torchpore.core.errors import InputError, LimitError
 from torchpore.core.limits import require_memory
 from torchpore.core.record import Record
 from torchpore.io.arrays import read_member
-from torchpore.io.atomic import PathLike, atomic_path
+from torchpore.io.atomic import PathLike, atomic_path, expanded
 from torchpore.io.text import existing_file
 from torchpore.models.base import Model
 
@@ -75,7 +75,7 @@ def save(obj: Any, path: PathLike, *, overwrite: bool = False) -> Path:
         archive.compression = zipfile.ZIP_DEFLATED
         with archive.open(_MANIFEST, "w") as file:
             file.write(json.dumps(manifest, allow_nan=False, indent=1).encode())
-    return Path(path)
+    return expanded(path)
 
 
 def load(path: PathLike, *, device: torch.device | str = "cpu") -> Any:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from torchpore.core.errors import InputError
-from torchpore.io.atomic import PathLike, check_writable
+from torchpore.io.atomic import PathLike, check_writable, expanded
 
 RESULT = "result.json"
 
@@ -21,7 +21,7 @@ class Folder:
     """
 
     def __init__(self, path: PathLike, names: Sequence[str], *, overwrite: bool) -> None:
-        self.path, self.names, self._overwrite = Path(path).expanduser(), [*names, RESULT], overwrite
+        self.path, self.names, self._overwrite = expanded(path), [*names, RESULT], overwrite
         self._check()
         nearest = next(place for place in (self.path, *self.path.absolute().parents) if place.exists())
         try:

@@ -1,6 +1,7 @@
 """YAML 1.2, as editors on any system save it."""
 
 import io
+import itertools
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -34,6 +35,9 @@ def read_yaml(path: PathLike, *, names: Collection[str] = (), encoding: str | No
                 raise InputError(f"{path}, line {len(text[: found.end()].splitlines())}: {slip}")
         yaml = YAML(typ="safe", pure=True)
         try:
+            # The parser takes seconds to find this out.
+            if max(itertools.accumulate((mark in "[{") - (mark in "]}") for mark in text), default=0) > 10 * _DEEPEST:
+                raise RecursionError
             if not isinstance(root := yaml.compose(text), MappingNode):
                 raise InputError(
                     f"{path} holds no settings: write one 'key: value' a line, with a space after the colon"

@@ -1,5 +1,6 @@
 """Checking an ensemble's config and filling in its defaults."""
 
+import math
 import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -10,12 +11,13 @@ from torchpore.core import values
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
 from torchpore.core.options import as_list, check_key
-from torchpore.core.seeds import seed_value
+from torchpore.io.atomic import expanded, printable
 from torchpore.jobs.options import FIELDS, TASKS, names_file
 from torchpore.jobs.sources import list_samples
 
 KEYS = ("task", "samples", "sweep", "seeds", "out", "device", "devices", "threads")
 """The keys that shape the ensemble. Every other key is a flag of the task's command."""
+_MOST_MEMBERS, _MOST_AT_ONCE = 100_000, 1024
 
 
 def resolve(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -38,13 +40,16 @@ def resolve(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError("the config's list of samples is empty")
     if twice := [name for name in sweep if name in given or any(name in sample for sample in samples)]:
         raise InputError(f"{twice[0]} is both set and swept: keep one of the two")
+    seeds = _seeds(given.get("seeds", 1))
+    if (count := len(samples) * math.prod(map(len, sweep.values())) * len(seeds)) > _MOST_MEMBERS:
+        raise InputError(f"samples × sweep × seeds is {count:,} members, above the limit of {_MOST_MEMBERS:,}")
     return {
         "task": task,
         "out": _path(given["out"], folder),
         "device": str(given.get("device", "cpu")),
         "devices": _count(given, "devices"),
         "threads": _count(given, "threads"),
-        "seeds": _seeds(given.get("seeds", 1)),
+        "seeds": seeds,
         **_settings(given, task, folder),
         "sweep": sweep,
         "samples": _named(samples),
@@ -90,7 +95,7 @@ def _samples(entry: Any, task: str, folder: Path) -> list[dict[str, Any]]:
     paths = [_path(path, folder) for path in as_list(entry["path"])]
     files = [str(file) for path in paths for file in list_samples(path)]
     if "name" in entry:
-        return [{"name": str(entry["name"]), "path": paths, **settings}]
+        return [{"name": printable(str(entry["name"])), "path": paths, **settings}]
     return [{"name": None, "path": [file], **settings} for file in files]
 
 
@@ -101,7 +106,7 @@ def _named(samples: list[dict[str, Any]]) -> list[dict[str, Any]]:
     for _, path in unnamed:
         homonyms[path.name].append(path.parent)
     for sample, path in unnamed:
-        sample["name"] = path.relative_to(os.path.commonpath(homonyms[path.name])).as_posix()
+        sample["name"] = printable(path.relative_to(os.path.commonpath(homonyms[path.name])).as_posix())
     name, times = Counter(sample["name"] for sample in samples).most_common(1)[0]
     if times > 1:
         raise InputError(f"two samples are called {name!r}: give each its own 'name'")
@@ -111,8 +116,9 @@ def _named(samples: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def _seeds(seeds: Any) -> list[int]:
     try:
         if not isinstance(seeds, list | tuple | range):
-            return list(range(values.count(str(seeds))))
-        listed = [seed_value(values.whole(str(seed))) for seed in seeds]
+            return list(range(values.count(seeds, _MOST_MEMBERS)))
+        values.whole(len(seeds), most=_MOST_MEMBERS)
+        listed = [values.whole(seed) for seed in seeds]
     except InputError as error:
         raise InputError(f"seeds: {error}: give how many, such as 5, or a list, such as [0, 7]") from None
     if not listed or len(set(listed)) < len(listed):
@@ -122,7 +128,7 @@ def _seeds(seeds: Any) -> list[int]:
 
 def _count(given: Mapping[str, Any], key: str) -> int:
     try:
-        return values.count(str(given.get(key, 1)))
+        return values.count(given.get(key, 1), _MOST_AT_ONCE)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
 
@@ -130,4 +136,4 @@ def _count(given: Mapping[str, Any], key: str) -> int:
 def _path(written: Any, folder: Path) -> str:
     """An absolute path, with ``~`` and ``$VARIABLE`` expanded and either kind of slash."""
     text = os.path.expandvars(str(written)).replace("\\", "/")
-    return os.path.normpath(folder.absolute() / Path(text).expanduser())
+    return os.path.normpath(folder.absolute() / expanded(text))

@@ -16,7 +16,7 @@ import torch
 from lightning.fabric import Fabric
 from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment, TorchElasticEnvironment
 from lightning.fabric.strategies import DDPStrategy
-from torch.multiprocessing import ProcessExitedException
+from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 from tqdm.auto import tqdm
 
 from torchpore.core.arguments import check_device
@@ -28,24 +28,17 @@ _PATIENCE = timedelta(days=30)
 
 def launched_from_outside() -> bool:
     """Whether torchrun or SLURM has already started every process."""
-    return TorchElasticEnvironment.detect() or (SLURMEnvironment.detect() and _slurm_tasks() > 1)
+    return TorchElasticEnvironment.detect() or _Slurm().world_size() > 1
 
 
 @contextmanager
 def joined(device: str) -> Iterator[Fabric]:
-    """This process's Fabric among those that torchrun or SLURM started."""
-    variable = os.environ.get
-    if TorchElasticEnvironment.detect():
-        world, here = int(os.environ["WORLD_SIZE"]), int(os.environ["LOCAL_WORLD_SIZE"])
-        environment: Any = TorchElasticEnvironment()
-    else:
-        world, nodes = _slurm_tasks(), int(variable("SLURM_STEP_NUM_NODES") or variable("SLURM_NNODES") or 1)
-        if world % nodes or "SLURM_NTASKS_PER_NODE" not in os.environ:
-            raise InputError("Lightning needs the same number of tasks on every node: give SLURM --ntasks-per-node")
-        here, environment = world // nodes, SLURMEnvironment(auto_requeue=False)
+    """This process's Fabric among those that torchrun or SLURM started, however they are spread over nodes."""
+    check_device(device)
+    environment = TorchElasticEnvironment() if TorchElasticEnvironment.detect() else _Slurm()
     strategy = DDPStrategy(cluster_environment=environment, process_group_backend="gloo", timeout=_PATIENCE)
     with _quiet():
-        fabric = Fabric(**_hardware(device, here), num_nodes=world // here, strategy=strategy)
+        fabric = Fabric(accelerator="cpu", devices=environment.world_size(), strategy=strategy)
         fabric.launch()
     try:
         yield fabric
@@ -53,11 +46,22 @@ def joined(device: str) -> Iterator[Fabric]:
         torch.distributed.destroy_process_group()
 
 
+def own_device(fabric: Fabric, device: str) -> torch.device:
+    """A node's processes take in turn the GPUs that they see, which is one where the launcher has bound it."""
+    if (first := torch.device(device)).type == "cpu":
+        return first
+    own = torch.device("cuda", ((first.index or 0) + fabric.local_rank) % torch.cuda.device_count())
+    torch.cuda.set_device(own)
+    return own
+
+
 def launch(work: Callable[..., None], *arguments: Any, device: str, devices: int) -> None:
     """Call ``work(fabric, *arguments)`` in ``devices`` processes on this machine, and wait for them."""
+    if (first := check_device(device)).type == "cuda":
+        check_device(f"cuda:{(first.index or 0) + devices - 1}")
     if devices == 1:
         with _quiet():
-            fabric = Fabric(**_hardware(device, 1), plugins=LightningEnvironment())
+            fabric = Fabric(accelerator="cpu", devices=1, plugins=LightningEnvironment())
         work(fabric, *arguments)
         return
     if hasattr(sys, "ps1") or sys.flags.interactive:
@@ -66,10 +70,11 @@ def launch(work: Callable[..., None], *arguments: Any, device: str, devices: int
     with tempfile.TemporaryDirectory() as folder:
         try:
             with _quiet():
-                fabric = Fabric(**_hardware(device, devices), strategy=_OneMachine(Path(folder, "meeting")))
+                fabric = Fabric(accelerator="cpu", devices=devices, strategy=_OneMachine(Path(folder, "meeting")))
             fabric.launch(_until_interrupted, work, *arguments)  # type: ignore[arg-type]
-        except ProcessExitedException as error:
-            raise TorchporeError(f"{error}. Finished members are kept: run the same config to resume") from None
+        except (ProcessExitedException, ProcessRaisedException) as error:
+            cause = str(error).strip().splitlines()[-1].removeprefix("torchpore.core.errors.TorchporeError: ")
+            raise TorchporeError(f"{cause}. Finished members are kept: run the same config to resume") from None
         finally:
             for child in set(multiprocessing.active_children()) - others:
                 child.terminate()
@@ -88,10 +93,27 @@ class _OneMachine(DDPStrategy):
     def setup_environment(self) -> None:
         if sys.platform != "win32":
             os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
-        torch.distributed.init_process_group(
-            "gloo", self.meeting.as_uri(), _PATIENCE, world_size=self.num_processes, rank=self.local_rank
-        )
+        store = torch.distributed.FileStore(os.fsencode(self.meeting), self.num_processes)  # type: ignore[arg-type]
+        torch.distributed.init_process_group("gloo", None, _PATIENCE, self.num_processes, self.local_rank, store)
         super().setup_environment()
+
+
+class _Slurm(SLURMEnvironment):
+    """The tasks of one ``srun`` step, which may be fewer than the job's. A script that has not called it is one."""
+
+    def __init__(self) -> None:  # Lightning's checks are for training, which needs as many tasks on every node
+        self.auto_requeue = False
+
+    def validate_settings(self, num_devices: int, num_nodes: int) -> None:
+        pass
+
+    def world_size(self) -> int:
+        return int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
+
+    @property
+    def main_address(self) -> str:
+        nodes = None if "MASTER_ADDR" in os.environ else os.environ.get("SLURM_STEP_NODELIST")
+        return self.resolve_root_node_address(nodes) if nodes else super().main_address
 
 
 class _NoPort(LightningEnvironment):
@@ -107,20 +129,6 @@ def _until_interrupted(fabric: Fabric, work: Callable[..., None], *arguments: An
     except KeyboardInterrupt:  # the parent reports it, once
         os._exit(130)
     torch.distributed.destroy_process_group()
-
-
-def _hardware(device: str, processes: int) -> dict[str, Any]:
-    resolved = check_device(device)
-    if resolved.type == "cpu":
-        return {"accelerator": "cpu", "devices": processes}
-    first = resolved.index or 0
-    check_device(f"cuda:{first + processes - 1}")
-    return {"accelerator": "cuda", "devices": list(range(first, first + processes))}
-
-
-def _slurm_tasks() -> int:
-    """The tasks of this ``srun`` step; a batch script that has not called ``srun`` is one process."""
-    return int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
 
 
 @contextmanager

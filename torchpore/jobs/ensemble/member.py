@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from torchpore.core.caught import caught_warnings
 from torchpore.core.errors import TorchporeError, TorchporeWarning
 from torchpore.core.medium import Medium, hard_pore
+from torchpore.core.options import Tables
 from torchpore.core.progress import show_progress
 from torchpore.io.atomic import atomic_path, write_text
 from torchpore.io.storage import load, save
@@ -60,8 +61,9 @@ def _job(member: Member, store: Store, device: torch.device) -> Measurements:
 
 def _shared_model(member: Member, store: Store, device: torch.device) -> Model:
     """The sample's model. Its fit has seed 0, so whichever process gets there first saves the same one."""
-    ignored = {"seed", "shape", "resolution", *Selecting.by_key().keys() - {"encoding", "sheet"}}
-    name = digest({key: value for key, value in member.identity.items() if key not in ignored})
+    ignored = {"seed", "shape", "resolution", *Selecting.by_key().keys() - Tables.by_key().keys()}
+    fitted = {key: value for key, value in member.identity.items() if key not in ignored}
+    name = digest([fitted, member.beside] if member.beside else fitted)
     path, notes = store.folder / "models" / f"{name}{MODEL_SUFFIX}", store.folder / "models" / f"{name}.txt"
     if not path.exists():
         with caught_warnings(show=False) as caught:

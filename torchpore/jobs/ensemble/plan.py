@@ -12,6 +12,9 @@ from typing import Any
 
 import torchpore
 from torchpore.core.errors import InputError
+from torchpore.core.options import as_list
+from torchpore.io.atomic import printable
+from torchpore.io.formats import data_files
 from torchpore.jobs.options import FIELDS, TASKS, names_file
 from torchpore.jobs.sources import list_samples
 from torchpore.report.results import plain
@@ -22,7 +25,8 @@ class Member:
     """One sample at one point of the sweep with one seed.
 
     ``identity`` is everything that its result depends on, and ``id`` a digest of that. Files enter it by their
-    content, so a study can move to another folder or machine and resume. ``out`` is a folder for its own report.
+    content, so a study can move to another folder or machine and resume. ``beside`` digests the files that go
+    with those, such as a header's data. ``out`` is a folder for its own report.
     """
 
     task: str
@@ -33,6 +37,7 @@ class Member:
     swept: dict[str, Any]
     seed: int
     identity: dict[str, Any]
+    beside: str
     out: str | None = None
 
     @functools.cached_property
@@ -57,7 +62,10 @@ def members_of(config: Mapping[str, Any]) -> list[Member]:
 
 
 def sample_members(
-    config: Mapping[str, Any], sample: Mapping[str, Any], swept: Mapping[str, Any], content: Callable[[str], str]
+    config: Mapping[str, Any],
+    sample: Mapping[str, Any],
+    swept: Mapping[str, Any],
+    content: Callable[[str], tuple[str, str]],
 ) -> list[Member]:
     """One member for each seed of a sample, whose own options beat the config's. ``content`` digests a path."""
     task, paths = config["task"], sample.get("path", [])
@@ -67,18 +75,20 @@ def sample_members(
     if task == "generate" and not options.box_shape:
         raise InputError("the task 'generate' needs the size of its realisations: add a line such as 'shape: 128'")
     settings = options.settings()
-    beside = [name for name, value in sorted(settings.items()) if names_file(name, value)]
+    named = [name for name, value in sorted(settings.items()) if names_file(name, value)]
+    files = [content(path) for path in [*paths, *(settings[name] for name in named)]]
     identity = {
         "task": task,
         "sample": sample["name"],
-        "files": [content(path) for path in [*paths, *(settings[name] for name in beside)]],
+        "files": [own for own, _ in files],
         "version": torchpore.__version__,
         "threads": config["threads"],
         "device": config["device"].partition(":")[0],
-    } | plain({name: value for name, value in settings.items() if name not in beside})
+    } | plain({name: value for name, value in settings.items() if name not in named})
     written, swept = ({name: _cell(value) for name, value in chosen.items()} for chosen in (written, swept))
+    beside = "".join(further for _, further in files)
     return [
-        Member(task, sample["name"], paths, options, written, swept, seed, identity | {"seed": seed})
+        Member(task, sample["name"], paths, options, written, swept, seed, identity | {"seed": seed}, beside)
         for seed in config["seeds"]
     ]
 
@@ -89,18 +99,22 @@ def digest(value: Any) -> str:
 
 
 def _cell(value: Any) -> Any:
-    return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
+    return printable(" ".join(map(str, as_list(value)))) if isinstance(value, list | tuple | str) else value
 
 
-def content_digest(path: str) -> str:
-    """A digest of a file, or of the files that a folder or a wildcard names."""
-    if not Path(path).is_file():
-        return digest([content_digest(str(part)) for part in list_samples(path)])
-    header = Path(path).suffix.lower() in (".mhd", ".nhdr")  # its voxels are in the file of its name beside it
-    files = sorted(Path(path).parent.glob(f"{glob.escape(Path(path).stem)}.*")) if header else [Path(path)]
-    return "".join(_file_digest(file) for file in files if file.is_file())
+def content_digest(path: str) -> tuple[str, str]:
+    """Digests of a file, or of the files that a folder or a wildcard names, and of those that go with them."""
+    if not (file := Path(path)).is_file():
+        own, beside = zip(*(content_digest(str(part)) for part in list_samples(path)), strict=True)
+        return digest(own), "".join(beside)
+    header = file.suffix.lower() in (".mhd", ".nhdr")  # stored ids count its namesakes as part of it
+    files = sorted(file.parent.glob(f"{glob.escape(file.stem)}.*")) if header else [file]
+    others = [other for other in data_files(file) if other not in files]
+    return "".join(map(_file_digest, files)), "".join(map(_file_digest, others))
 
 
 def _file_digest(path: Path) -> str:
+    if not path.is_file():
+        return ""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]

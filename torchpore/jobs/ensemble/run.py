@@ -12,7 +12,7 @@ from torchpore.core.arguments import check_device
 from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
 from torchpore.core.progress import progress_bar, show_progress
 from torchpore.core.record import Record
-from torchpore.io.atomic import PathLike, atomic_path, write_text
+from torchpore.io.atomic import PathLike, atomic_path, expanded, write_text
 from torchpore.io.spreadsheets import write_csv
 from torchpore.jobs.ensemble.config import resolve
 from torchpore.jobs.ensemble.plan import Member, members_of
@@ -103,7 +103,7 @@ def run(
     ...     tp.run(config, out=folder).rows[0]["status"]
     'ok'
     """
-    given = {"out": out and Path(out).absolute(), "device": device, "devices": devices, "seeds": seeds}
+    given = {"out": out and expanded(out).absolute(), "device": device, "devices": devices, "seeds": seeds}
     resolved = _resolved(config, {key: value for key, value in given.items() if value is not None}, encoding)
     check_device(resolved["device"])
     return run_members(members_of(resolved), resolved, overwrite=overwrite)
@@ -119,7 +119,9 @@ def run_members(members: list[Member], resolved: dict[str, Any], *, overwrite: b
     if not launch.launched_from_outside():
         left = _start(store, resolved, members, overwrite)
         processes = max(1, min(resolved["devices"], len(left)))
-        launch.launch(_work, store, members, left, shown, device=resolved["device"], devices=processes)
+        launch.launch(
+            _work, store, members, left, shown, resolved["device"], device=resolved["device"], devices=processes
+        )
         return _finish(store, members, len(left), write=True)
     with launch.joined(resolved["device"]) as fabric:
         try:
@@ -128,14 +130,14 @@ def run_members(members: list[Member], resolved: dict[str, Any], *, overwrite: b
             plan = error
         if isinstance(plan := fabric.broadcast(plan), Exception):
             raise plan
-        _work(fabric, store, members, plan, shown)
+        _work(fabric, store, members, plan, shown, resolved["device"])
         return _finish(store, members, len(plan), write=fabric.is_global_zero)
 
 
 def _resolved(config: PathLike | Mapping[str, Any], overrides: dict[str, Any], encoding: str | None) -> dict[str, Any]:
     if isinstance(config, Mapping):
         return resolve({**config, **overrides}, Path())
-    written = read_yaml(config, names=("name", "path", "samples", "out", "column", "key"), encoding=encoding)
+    written = read_yaml(config, names=("name", "path", "samples", "out", "column", "key", "sheet"), encoding=encoding)
     try:
         return resolve(written | overrides, Path(config).expanduser().parent)
     except InputError as error:
@@ -151,8 +153,11 @@ def _start(store: Store, config: dict[str, Any], members: Sequence[Member], over
     return left
 
 
-def _work(fabric: "Fabric", store: Store, members: list[Member], left: list[Member], progress: bool) -> None:
+def _work(
+    fabric: "Fabric", store: Store, members: list[Member], left: list[Member], progress: bool, device: str
+) -> None:
     """One process's share. The first process also keeps the log."""
+    from torchpore.jobs.ensemble.launch import own_device
     from torchpore.jobs.ensemble.member import run_member
     from torchpore.jobs.ensemble.tracking import Tracker
 
@@ -164,7 +169,7 @@ def _work(fabric: "Fabric", store: Store, members: list[Member], left: list[Memb
             bar.update(tracker.update())
             if parent is not None and not parent.is_alive():
                 raise KeyboardInterrupt
-            run_member(member, store, fabric.device)
+            run_member(member, store, own_device(fabric, device))
         bar.update(tracker.update())
         fabric.barrier()
         tracker.update()

@@ -34,7 +34,8 @@ class Store:
 
     def write(self, member: Member, record: dict[str, Any]) -> None:
         """Record that a member has ended."""
-        write_text(self.path(member, ".json"), to_json({"identity": member.identity} | record), overwrite=True)
+        known = {"identity": member.identity, "beside": member.beside}
+        write_text(self.path(member, ".json"), to_json(known | record), overwrite=True)
         self.path(member, ".started").unlink(missing_ok=True)
 
     def prepare(self, members: Sequence[Member], *, overwrite: bool) -> list[Member]:
@@ -46,9 +47,9 @@ class Store:
                 if (self.folder / name).exists():
                     raise OutputExistsError(f"{self.folder / name} exists: choose another folder, or pass --overwrite")
         self.members.mkdir(parents=True, exist_ok=True)
-        wanted = {member.id for member in members}
         records = {path.stem: _read(path) for path in self.members.glob("[0-9a-f]" * len(members[0].id) + ".json")}
         finished = {name: record for name, record in records.items() if record and record["status"] == "ok"}
+        wanted = {x.id for x in members if x.id in finished and finished[x.id].get("beside", x.beside) == x.beside}
         if (stale := [record for name, record in finished.items() if name not in wanted]) and not overwrite:
             raise OutputExistsError(
                 f"{self.folder} holds {len(stale)} finished member(s) that this config does not ask for "
@@ -56,9 +57,9 @@ class Store:
                 "choose another folder, or pass --overwrite to drop them"
             )
         # A member that took its process down goes last, or it would stop every resumed run at the same place.
-        left = [member for member in members if member.id not in finished]
+        left = [member for member in members if member.id not in wanted]
         left.sort(key=lambda member: self.path(member, ".started").exists())
-        for name in records.keys() - (finished.keys() & wanted):
+        for name in records.keys() - wanted:
             for suffix in (".json", ".png"):
                 (self.members / f"{name}{suffix}").unlink(missing_ok=True)
         for path in [*self.members.glob(".????????????.*"), *(self.folder / name for name in SUMMARIES)]:
@@ -89,5 +90,5 @@ def _difference(old: dict[str, Any], members: Sequence[Member]) -> str:
     nearest = min(members, key=lambda member: len(changes(member)))
     return ", ".join(
         "the content of its files has changed" if key == "files" else f"{key} was {old.get(key, 'not set')}"
-        for key in changes(nearest)
+        for key in changes(nearest) or ["files"]
     )

@@ -55,7 +55,8 @@ def result_rows(members: Sequence[Member], records: Sequence[Mapping[str, Any]])
         | {"_".join(keys): value for keys, value in cells(record["result"])}
         for member, record in zip(members, records, strict=True)
     ]
-    columns = dict.fromkeys(column for row in rows for column in row if any(r.get(column) is not None for r in rows))
+    filled = {column for row in rows for column, value in row.items() if value is not None}
+    columns = dict.fromkeys(column for row in rows for column in row if column in filled)
     return [
         {column: row.get(column) for column in columns}
         | {"warnings": " | ".join(record["warnings"]), "error": record["error"]}

@@ -2,14 +2,18 @@
 
 import math
 import re
+import threading
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from lightning.fabric.loggers import TensorBoardLogger
 from PIL import Image
 
+from torchpore.core.errors import TorchporeError
+from torchpore.io.atomic import printable
 from torchpore.jobs.ensemble.plan import Member
 from torchpore.jobs.ensemble.store import Store
 from torchpore.jobs.ensemble.summary import Keys, mean_of, numbers
@@ -38,20 +42,29 @@ class Tracker:
         if not (before := len(self.waiting)):
             return 0
         present = {path.stem for path in self.store.members.glob("*.json")}
-        for member in [member for member in self.waiting if member.id in present]:
-            if (record := self.store.read(member)) is not None:
-                self.waiting.remove(member)
-                self._log(member, record)
-        for run in (self.everything, *self.groups.values()):
-            run.logger.experiment.flush()
+        try:
+            for member in [member for member in self.waiting if member.id in present]:
+                if (record := self.store.read(member)) is not None:
+                    self.waiting.remove(member)
+                    self._log(member, record)
+            for run in (self.everything, *self.groups.values()):
+                run.logger.experiment.flush()
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", "TensorBoard needs a path that is UTF-8")
+            raise TorchporeError(f"cannot write the log in {self.store.tensorboard}: {cause}") from None
         return before - len(self.waiting)
 
     def __enter__(self) -> "Tracker":
+        # A writer's thread would print its error, which `update` raises.
+        self._hook = hook = threading.excepthook
+        threading.excepthook = lambda crash: issubclass(crash.exc_type, OSError) or hook(crash)
         return self
 
     def __exit__(self, *error: object) -> None:
         for run in (self.everything, *self.groups.values()):
-            run.logger.finalize("success")
+            with suppress(OSError):
+                run.logger.finalize("success")
+        threading.excepthook = self._hook
 
     def _log(self, member: Member, record: Mapping[str, Any]) -> None:
         if member.group not in self.groups:
@@ -69,7 +82,7 @@ class Tracker:
             self.failed += 1
             # Indented, the message is a code block and not Markdown.
             text = "    " + " ".join(f"{member.group}, seed {member.seed}: {record['error']}".split())
-            self.everything.logger.experiment.add_text("failures", text, self.ended)
+            self.everything.logger.experiment.add_text("failures", printable(text), self.ended)
         self.everything.logger.log_metrics({"progress/ended": self.ended, "progress/failed": self.failed}, self.ended)
         self.left[member.group] -= 1
         if not self.left[member.group]:
