@@ -52,6 +52,7 @@ nav:
       - predict.md
       - plug.md
       - files.md
+      - segmentation.md
       - tables.md
       - serial-sections.md
       - ensembles.md

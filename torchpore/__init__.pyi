@@ -48,6 +48,7 @@ from .imaging.align import Alignment as Alignment
 from .imaging.align import align_sections as align_sections
 from .imaging.resample import resample as resample
 from .imaging.segment import segment as segment
+from .imaging.thin_section import render_section as render_section
 from .inference.evidence import DescriptorMatch as DescriptorMatch
 from .inference.families import Family as Family
 from .inference.families import register_family as register_family

@@ -18,7 +18,7 @@ from torchpore.imaging.request import Phases, Rule, open_range, share
 BLUR = 0.7
 _SLOPING = 0.4
 """The depth of dye at a sloping wall: between 1/2, its place at mid-slice, and the 1/3 to which the lens blurs it."""
-_WALL, _STRICT, _LOOSE = (1, 0.5), (1.4, 0.7), (0.75, 0.35)
+_WALL, _STRICT, _LOOSE = (1, 0.5), (1.6, 0.7), (0.75, 0.35)
 """The least depth, over that at a wall, and the least clarity of open pore; then the limits of the doubt."""
 _CLEAR = (1.5, 0.75)
 """What a patch must reach somewhere to be an open pore, and not dyed clay."""

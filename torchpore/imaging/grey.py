@@ -31,7 +31,7 @@ class Cut:
     valley: float
     contrast: float | None = None
     middle: float | None = None
-    peaks: int = 1
+    doubt: str = ""
 
 
 def to_grey(colour: np.ndarray) -> np.ndarray:
@@ -73,11 +73,8 @@ def _by_threshold(grey: np.ndarray, valid: np.ndarray | None, rule: Rule, *, dar
         level, blur, contrast = cut.level, cut.blur, cut.contrast
         middle = cut.middle if middle is None and rule.seek_micro else middle
         specks = 4 if specks is None and blur else specks
-        if cut.peaks > 3 and cut.middle is not None and middle == cut.middle:
-            doubts.append(
-                f"the grey levels show {cut.peaks} phases; the first is taken as open pore and the second as "
-                "microporous: look at the segmentation, and set threshold= and micro_threshold="
-            )
+        if cut.doubt:
+            doubts.append(f"{cut.doubt}: look at the segmentation, and set threshold= and micro_threshold=")
         if cut.valley > NO_VALLEY:
             doubts.append(
                 f"the grey levels show no two clear phases, so the automatic threshold ({level:.5g}) is uncertain: "
@@ -101,12 +98,12 @@ def _by_threshold(grey: np.ndarray, valid: np.ndarray | None, rule: Rule, *, dar
         )
     pore = remove_specks(pore, specks or 0)
     micro = None if middle is None else np.greater(within(middle), pore)
+    exact = rule.threshold is not None if rule.recipe is None else rule.recipe.settings["exact"]
+    micro = micro if exact or micro is None else without_fringes(micro)
     settings = {"pore": rule.pore, "threshold": level, "micro_threshold": middle, "contrast": contrast}
-    settings |= {"smoothing": blur, "despeckle": specks or 0}
+    settings |= {"smoothing": blur, "despeckle": specks or 0, "exact": exact}
     spread = threshold_range(pore, valid, score, level, above=not dark)
-    return Phases(
-        pore, None if micro is None else without_fringes(micro), Segmentation("grey", settings, spread), doubts
-    )
+    return Phases(pore, micro, Segmentation("grey", settings, spread), doubts)
 
 
 def automatic_cut(grey: np.ndarray, valid: np.ndarray | None, *, dark: bool, blur: float | None) -> Cut:
@@ -158,19 +155,22 @@ def _cut(values: np.ndarray, blur: float, dark: bool) -> Cut:
     first, second = np.sort(peaks[:2])
     valley = density[first:second].min() / density[[first, second]].min()
     tops = centres[np.clip(peaks - 8, 0, len(counts) - 1)]
-    tops = _with_tail(values, tops)
-    contrast = float(np.ptp(tops[:2]))
-    return Cut(float(tops[:2].mean()), blur, float(valley), contrast, _middle(values, tops), len(tops))
+    along, doubt = (values - tops[0]) / (tops[1] - tops[0]), ""
+    if (end := _tail(along)) is not None and (along < 0.5).mean() > 0.45:
+        tops = np.r_[tops[0] + end * (tops[1] - tops[0]), tops]  # half the rock is no pore, and small ones make no peak
+    elif end is not None:
+        doubt = "some cells lie far beyond the peak that is taken as pore, which may be a microporous phase"
+    if (middle := _middle(values, tops)) is not None and len(tops) > 3:
+        doubt = f"the grey levels show {len(tops)} phases, of which the first two are taken as open and microporous"
+    return Cut(float(tops[:2].mean()), blur, float(valley), float(np.ptp(tops[:2])), middle, doubt)
 
 
-def _with_tail(values: np.ndarray, tops: np.ndarray) -> np.ndarray:
-    """The peaks, led by the end of a long tail if the first would be half the rock: small pores make no peak."""
-    along = (values - tops[0]) / (tops[1] - tops[0])
-    tail, mirrored = along < -0.4, (along > 0.4) & (along < 0.6)
-    # Noise spreads a peak both ways, so it would fill the valley too.
-    if (along < 0.5).mean() < 0.45 or tail.mean() < 0.005 or (along < -0.6).sum() < mirrored.sum() / 2:
-        return tops
-    return np.r_[tops[0] + np.percentile(along[tail], 10) * (tops[1] - tops[0]), tops]
+def _tail(along: np.ndarray) -> float | None:
+    """Where a long tail ends, if the peak at 0 has one away from the peak at 1. A tail of noise falls faster."""
+    tail = along < -0.4
+    if tail.mean() < 0.005 or (along < -0.6).sum() < (along < -0.3).sum() / 3:
+        return None
+    return float(np.percentile(along[tail], 10))
 
 
 def _middle(values: np.ndarray, tops: np.ndarray) -> float | None:
