@@ -116,13 +116,13 @@ def test_a_grey_image_shows_its_middle_class(shape, porosity):
     for pore, image in (("black", grey), ("white", 255 - grey)):
         found = tp.segment(image, pore=pore)
         assert (label_image(found) == label_image(truth)).mean() > 0.93
-        assert float(tp.porosity(found)) == pytest.approx(porosity, rel=0.2)
+        assert float(tp.porosity(found)) == pytest.approx(porosity, abs=0.01)
         assert tp.segment(image, recipe=found.segmentation).micro.equal(found.micro)
 
 
 def test_a_tail_that_could_be_the_pore_is_doubted():
-    grey, truth = three_greys((40, 64, 64), 0.02)
-    grey[:20] = np.where(truth.micro[:20], grey[:20] + 65, grey[:20])
+    means = np.r_[np.linspace(40, 125, 2_000), np.full(20_000, 125), np.full(58_000, 190)]
+    grey = np.random.default_rng(0).normal(means, 6).reshape(200, 400)
     with pytest.warns(tp.TorchporeWarning, match="may be a microporous phase"):
         tp.segment(grey, pore="black")
 
