@@ -125,7 +125,7 @@ def main() -> None:
     for name, total in PLUGS.items():
         fields = tp.read_fields(sorted((DATA / "lab" / "photographs" / name).glob("*.png")), pore="blue")
         each = [(tp.porosity(field), *field.segmentation.open_range, micro_fraction(field)) for field in fields]  # type: ignore[union-attr]
-        porosity, least, most, micro = np.mean(each, axis=0)
+        porosity, least, most, micro = np.array(each, float).mean(0)
         rows.append([name, f"{porosity:.3f} ({least:.2f} to {most:.2f})", f"{micro:.2f}", total])
     write_table(PAGE, "plugs", ["rock", "open pore (range)", "microporous phase", "the plug's total porosity"], rows)
 

@@ -91,6 +91,7 @@ REFUSES = {
     "dispersion": (lambda m: tp.dispersion(m, peclet=1), "fills its box"),
     "dispersion_curve": (tp.dispersion_curve, "fills its box"),
     "permeability_tensor": (tp.permeability_tensor, "fills its box"),
+    "render_section": (tp.render_section, "fills its box"),
 }
 MEASURES_NOTHING = {"write_report"}
 

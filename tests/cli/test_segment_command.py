@@ -37,4 +37,5 @@ def test_a_volume_gets_an_overlay_and_a_stack_of_labels(cli, rock):
     tifffile.imwrite("scan.tif", grey.astype(np.uint8))
     assert "threshold 1" in cli("segment", "scan.tif", "--pore", "black", "--out", "out").out
     np.testing.assert_array_equal(tifffile.imread("out/scan_labels.tif"), np.where(rock.pore, 1, 3))
-    assert (np.asarray(Image.open("out/scan_overlay.png"))[..., :3] == (255, 176, 0)).all(-1).any()
+    orange = np.abs(np.asarray(Image.open("out/scan_overlay.png"))[..., :3] - np.array([235, 164, 6])).max(-1) < 12
+    assert orange.mean() > 0.003

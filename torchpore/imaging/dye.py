@@ -144,9 +144,9 @@ def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Pha
         pixel = dye.unmix(light)
         tint = (light[..., 1:].max(-1) - light[..., 0]) * (pixel[0] > _DYED * dye.wall * pixel[1].clip(max=1))
         bits = [dye.passes(pixel, _WALL), dye.passes(pixel, _CLEAR), tint > trace, tint > 2 * trace]
-        return sum((bit * np.uint8(2**place) for place, bit in enumerate(bits)), np.uint8(0))
+        return np.asarray(sum(bit * np.uint8(2**place) for place, bit in enumerate(bits)))
 
-    marked = mask_by_slabs(marks, shape, halo=math.ceil(3 * blur), dtype=np.uint8)
+    marked = mask_by_slabs(marks, shape, halo=math.ceil(3 * blur), dtype=np.uint8, size=2**21)
     chord = mean_chord(lambda box: marked[box] & _IS_OPEN > 0, shape)
     specks = speck_size(chord) if rule.despeckle is None else rule.despeckle
     pore = _open_pores(marked, chord, specks)

@@ -31,8 +31,8 @@ class Light:
         if inside is not None:
             planes[:, ~inside] = 0
         if self.fading is not None:
-            lines = (_across(size)[span] for size, span in zip(colour.shape[:2], (*box, slice(None)), strict=False))
-            planes /= np.exp(polynomial.polygrid2d(*lines, self.fading).astype(np.float32).clip(-1.2, 0.1))
+            y, x = (_across(size)[span] for size, span in zip(colour.shape[:2], (*box, slice(None)), strict=False))
+            planes /= np.exp(polynomial.polygrid2d(y, x, self.fading).astype(np.float32).clip(-1.2, 0.1))
         return np.moveaxis(planes.clip(0, out=planes), 0, -1)
 
     def settings(self, colour: np.ndarray) -> dict[str, Any]:

@@ -80,7 +80,9 @@ def segment_taught(values: np.ndarray, valid: np.ndarray | None, rule: Rule, *, 
     pore = found == OPEN
     specks = speck_size(mean_chord(pore.__getitem__, shape)) if rule.despeckle is None else rule.despeckle
     pore = remove_specks(pore, specks)
-    micro = remove_specks(found == MICRO, specks) if MICRO in view.classes else automatic and automatic.micro
+    micro = None if automatic is None else automatic.micro
+    if MICRO in view.classes:
+        micro = remove_specks(found == MICRO, specks)
     if marks is not None:
         pore = np.where(marks, marks == OPEN, pore)
         micro = None if micro is None else np.where(marks, marks == MICRO, micro)
@@ -137,7 +139,7 @@ def _opinion(colour: np.ndarray, valid: np.ndarray | None, automatic: Phases) ->
 
 def _taught(view: _View, marks: np.ndarray, valid: np.ndarray | None) -> Weights:
     rng, halo = np.random.default_rng(0), _HALO * (marks.ndim == 2)
-    kept = np.array([0] + [_MOST_MARKS / max(1, np.count_nonzero(marks == label)) for label in (1, 2, 3)])
+    kept = np.r_[0, _MOST_MARKS / np.maximum(1, [np.count_nonzero(marks == label) for label in (1, 2, 3)])]
     seen, labels = [], []
     for rows in slabs(marks.shape, size=_SLAB):
         if (chosen := rng.random(marks[rows].shape) < kept[marks[rows]]).any():

@@ -33,6 +33,8 @@ def render_section(
     truth : Medium
         The section halfway through the slice.
     """
+    if volume.masked:
+        raise InputError("a thin section is cut from a volume that fills its box: crop this one first")
     if volume.ndim != 3 or volume.spacing is None or (layers := round(thickness / volume.steps[0])) > volume.shape[0]:
         raise InputError("a thin section is cut from a volume with a spacing, at least as thick as the section")
     layers, rng = max(layers, 1), numpy_generator(seed)

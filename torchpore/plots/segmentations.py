@@ -95,9 +95,9 @@ def overlay(picture: np.ndarray, section: Medium) -> np.ndarray:
     thinned, marked = thinning(section.shape), picture.copy()
     if section.micro is not None:
         micro = to_numpy(section.micro[thinned])
-        marked[micro] = 0.4 * picture[micro] + 0.6 * rgb(_MICRO)
+        marked[micro] = 0.3 * picture[micro] + 0.7 * rgb(_MICRO)
     pore = to_numpy(section.pore[thinned] > 0.5)
-    marked[pore] = 0.25 * picture[pore] + 0.75 * rgb(_OPEN)
+    marked[pore] = 0.1 * picture[pore] + 0.9 * rgb(_OPEN)
     if section.micro is None:  # beside the pink, and around small pores, an outline would hide what it marks
         marked[pore & ~ndimage.binary_erosion(pore, border_value=1)] = rgb(_OUTLINE)
     marked[~to_numpy(section.valid[thinned])] = rgb(OUTSIDE)

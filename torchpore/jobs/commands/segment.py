@@ -82,12 +82,12 @@ class Segment(RawReading, Job):
 
     def _read(self, pictures: dict[str, _Picture]) -> dict[str, "Medium"]:
         from torchpore.io.fields import alike
-        from torchpore.jobs.sources import _about
+        from torchpore.jobs.sources import about
 
         media = {}
         every = alike([(picture, self.reading()) for picture in pictures.values()])
         for (name, picture), options in zip(pictures.items(), every, strict=True):
-            with _about(name if len(pictures) > 1 else None):
+            with about(name if len(pictures) > 1 else None):
                 media[name] = tp.read(picture, **options)
         return media
 
