@@ -41,7 +41,12 @@ def smooth_noise(
     modes.narrow(-2, 1, modes.shape[-2] - 1).mul_(
         math.sqrt(0.5)
     )  # the inverse transform halves the first plane's power
-    return torch.fft.irfftn(torch.view_as_complex(modes), tuple(shape), norm="ortho")
+    spectrum = torch.view_as_complex(modes)
+    # These planes hold each mode beside its opposite. cuFFT needs the two to be conjugates; the CPU makes them so.
+    for plane in (spectrum.select(-1, index) for index in ((0,) if shape[-1] % 2 else (0, -1))):
+        axes = tuple(range(plane.ndim))
+        plane.copy_((plane + plane.flip(axes).roll((1,) * plane.ndim, axes).conj()) / 2)
+    return torch.fft.irfftn(spectrum, tuple(shape), norm="ortho")
 
 
 def grain_field(
