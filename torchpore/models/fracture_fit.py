@@ -119,6 +119,11 @@ def fit_fractures(
     seed : int or torch.Generator, optional
         For the network. The fitted parameters do not depend on it.
 
+    Returns
+    -------
+    FractureFit
+        The fitted parameters, and a network drawn with them.
+
     Examples
     --------
     >>> import torchpore as tp
