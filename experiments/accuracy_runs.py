@@ -47,7 +47,8 @@ def truth(name: str) -> Run:
     rock = scan(name)
     flows = [float(tp.permeability(rock, axis, fields=False, tolerance=3e-3).value) for axis in range(3)]
     currents = [1 / float(tp.formation_factor(rock, axis, fields=False).value) for axis in range(3)]
-    return {"K": np.mean(flows), "F": 1 / np.mean(currents), "porosity": float(tp.porosity(rock))}
+    ratio = 2 * flows[0] / (flows[1] + flows[2])
+    return {"K": np.mean(flows), "F": 1 / np.mean(currents), "porosity": float(tp.porosity(rock)), "kv/kh": ratio}
 
 
 def prediction(sections: Sequence[tp.Medium], seed: int, **options: Any) -> Run:

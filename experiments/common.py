@@ -17,6 +17,7 @@ DATA = Path(os.environ.get("TORCHPORE_DATA", ROOT.parent / "shared" / "data"))
 
 ROCKS = {"berea": 5.345e-6, "bentheimer": 3.18e-6, "ketton": None, "fontainebleau": 5.7e-6}
 """The benchmark scans and their voxel sizes in metres. Ketton's is not known."""
+_MORE_VOXELS = {"buff_berea": 2.25e-6, "estaillades": 4e-6, "estaillades_nano": 32e-9}
 
 
 def load_config(name: str) -> dict[str, Any]:
@@ -29,13 +30,14 @@ def load_config(name: str) -> dict[str, Any]:
 def load_rock(name: str, size: int | None = 300) -> tp.Medium:
     """The corner of a benchmark scan that is at most ``size`` voxels wide; None gives the whole scan.
 
-    Only Berea (400³) is wider than the default.
+    Only the two Bereas (400³) are wider than the default. Estaillades has its microporous phase.
     """
     path = DATA / "rocks" / f"{name}.npz"
     if not path.is_file():
         raise tp.InputError(f"no scan at {path}: set TORCHPORE_DATA to the folder of public data")
     with np.load(path) as file:
-        return tp.Medium(np.ascontiguousarray(file["pore"][:size, :size, :size]), spacing=ROCKS[name])
+        phases = {key: np.ascontiguousarray(file[key][:size, :size, :size]) for key in ("pore", "micro") if key in file}
+    return tp.Medium(**phases, spacing=(ROCKS | _MORE_VOXELS).get(name))
 
 
 def write_table(page: str | Path, key: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -87,6 +87,7 @@ from .models.fracture_fit import fit_fractures as fit_fractures
 from .models.gaussian import GaussianModel as GaussianModel
 from .models.grain import FoamModel as FoamModel
 from .models.grain import GrainModel as GrainModel
+from .models.micro_phase import MicroPhase as MicroPhase
 from .morphology.capillary import CapillaryCurve as CapillaryCurve
 from .morphology.clusters import connected_porosity as connected_porosity
 from .morphology.clusters import remove_floating_solid as remove_floating_solid
@@ -100,6 +101,11 @@ from .networks.convert import to_networkx as to_networkx
 from .networks.convert import to_openpnm as to_openpnm
 from .networks.extract import extract_network as extract_network
 from .plots.dispatch import plot as plot
+from .prediction.bedding import Anisotropy as Anisotropy
+from .prediction.calibration import Calibration as Calibration
+from .prediction.calibration import read_calibration as read_calibration
+from .prediction.plug import PlugEstimate as PlugEstimate
+from .prediction.plug import PlugRock as PlugRock
 from .prediction.predict import predict as predict
 from .prediction.records import Estimate as Estimate
 from .prediction.records import Prediction as Prediction

@@ -42,10 +42,12 @@ def check_shape(shape: Sequence[int], *, ndims: Collection[int] = (2, 3)) -> tup
     return sizes
 
 
-def check_count(count: int, name: str) -> int:
+def check_count(count: int, name: str, *, most: float = math.inf) -> int:
     """A positive integer."""
     try:
-        if operator.index(count) > 0:
+        if operator.index(count) > most:
+            raise InputError(f"{name} is {count:,}, and the limit is {most:,}")
+        if count > 0:
             return int(count)
     except TypeError:
         pass

@@ -21,7 +21,7 @@ class Record:
     def _summary(self) -> dict[str, str]:
         """Label and text of each line that a reader sees. Override it to add units."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.repr}  # type: ignore[arg-type]
-        return {name: _describe(value) for name, value in values.items() if value is not None}
+        return {name: describe(value) for name, value in values.items() if value is not None}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in self._summary().items())})"
@@ -40,7 +40,8 @@ def register_class(classes: dict[str, type], cls: type) -> None:
         classes[cls.__name__] = cls
 
 
-def _describe(value: Any) -> str:
+def describe(value: Any) -> str:
+    """A value in a few characters."""
     if isinstance(value, torch.Tensor | np.ndarray):
         if np.prod(value.shape) > 9:
             return f"<{'×'.join(map(str, value.shape))} {str(value.dtype).removeprefix('torch.')}>"
@@ -48,7 +49,7 @@ def _describe(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}"
     if isinstance(value, list | tuple):
-        return f"({', '.join(map(_describe, value))})" if len(value) <= 9 else f"<{len(value)} items>"
+        return f"({', '.join(map(describe, value))})" if len(value) <= 9 else f"<{len(value)} items>"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_describe(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {describe(item)}" for key, item in value.items()) + "}"
     return repr(value)

@@ -22,6 +22,7 @@ from torchpore.fields.targets import as_autocorrelation
 from torchpore.inference.evidence import Evidence, decay_length
 from torchpore.inference.families import FAMILIES, Family
 from torchpore.inference.families.gaussian import fit_gaussian
+from torchpore.inference.fit_micro import fit_micro
 from torchpore.inference.loss import Loss, fit_loss
 from torchpore.inference.options import Plug
 from torchpore.inference.realisations import Box, choose_box
@@ -56,6 +57,7 @@ class Fitted(NamedTuple):
     table: Correlation | None
     tried: list[Candidate]
     honoured: bool
+    decay_length: float
 
 
 def fit(
@@ -63,6 +65,7 @@ def fit(
     *,
     model: str | Model = "auto",
     porosity: float | None = None,
+    total_porosity: float | None = None,
     microporosity: float | None = None,
     permeability: float | None = None,
     formation_factor: float | None = None,
@@ -78,14 +81,16 @@ def fit(
     ----------
     sections : Medium, array, a sequence of them, or Correlation
         Sections of one rock, of any sizes. Those that know their ``normal`` can give an anisotropic model.
-        A volume is cut into sections.
+        A volume is cut into sections. A microporous phase in them is fitted too, as the model's ``micro``.
     model : {"auto", "grain", "gaussian", "foam"} or Model
         ``"auto"`` takes the family that matches the sections best; ``model.family`` of the result names it.
         `register_family` adds names. A correlation gets the Gaussian model. A `Model` is the start for ``loss``.
     porosity : float, optional
-        The plug's, where it is known better than the sections know it.
+        The open porosity, where it is known better than the sections know it.
+    total_porosity : float, optional
+        The plug's helium porosity. An open porosity above it gets a warning.
     microporosity : float, optional
-        The part of ``porosity`` that is too fine for the image, as a fraction of the bulk volume. It is taken off.
+        The part of either that is too fine for the image, as a fraction of the bulk volume. It is taken off.
     permeability, formation_factor : float, optional
         Measured on the plug, K in m² (in pixels² without a spacing). The model is moved until it honours them,
         by the change that the sections object to least.
@@ -117,7 +122,11 @@ def fit(
     if isinstance(model, Model) and loss is None:
         raise InputError("a Model is only the start for loss=: name a family to fit, or give the model to tp.predict")
     plug = Plug.of(
-        porosity=porosity, microporosity=microporosity, permeability=permeability, formation_factor=formation_factor
+        porosity=porosity,
+        total_porosity=total_porosity,
+        microporosity=microporosity,
+        permeability=permeability,
+        formation_factor=formation_factor,
     )
     train = loss and functools.partial(fit_loss, loss=loss, **training)
     return fit_source(sections, model, plug, train, seed=seed, device=device, log_dir=log_dir).model
@@ -174,13 +183,15 @@ def fit_source(
     else:
         family, model, _ = _candidate(FAMILIES[choice](), evidence, porosity, fit_seed, log_dir)
     if evidence is not None:
-        _compare_porosity(model.porosity, evidence)
+        _compare_porosity(model.porosity, evidence, plug.total)
     model, honoured = model.to(place), False
     if train:
         model = train(model, seed=loss_seed, log_dir=log_dir)
     if plug.steers:
         model, honoured = honour_plug(model, *family.steering(model), box, plug, seed=plug_seed, log_dir=log_dir)
-    return Fitted(family, model, box, evidence, table, tried, honoured)
+    if evidence is not None and not isinstance(choice, Model):
+        model.micro = fit_micro(model, evidence, seed=fit_seed)
+    return Fitted(family, model.to(place), box, evidence, table, tried, honoured, decay)
 
 
 def _candidate(family: Family, evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None) -> Candidate:
@@ -220,9 +231,16 @@ def _is_row(item: Any) -> bool:
     return isinstance(item, list | tuple) and np.ndim(item) == 1
 
 
-def _compare_porosity(porosity: float, evidence: Evidence) -> None:
+def _compare_porosity(porosity: float, evidence: Evidence, total: float | None) -> None:
+    if total and porosity > total:
+        warnings.warn(
+            f"the open porosity, {porosity:.3f}, is above the plug's total porosity, {total:.3f}: the segmentation "
+            "takes too much for pore, or the sections are not typical. The plug's estimate allows for it.",
+            TorchporeWarning,
+            stacklevel=6,
+        )
     if abs(math.log(porosity / evidence.porosity)) > max(3 * evidence.porosity_error, 0.1):
-        cause = "A helium porosity includes micropores, which inflate K: take them off with microporosity"
+        cause = "A helium porosity includes micropores, which inflate K: give it as total_porosity"
         warnings.warn(
             f"the given porosity, {porosity:.3f}, is far from the sections' own, {evidence.porosity:.3f}. "
             + (f"{cause}." if porosity > evidence.porosity else "Check the segmentation, and that they are one rock."),

@@ -43,7 +43,7 @@ def fit_loss(
     parameters = [parameter for parameter in model.parameters() if parameter.requires_grad]
     if not parameters:
         raise InputError("this model has no parameter that requires a gradient: call model.requires_grad_()")
-    seeds = spawn_seeds(seed, check_count(max_iterations, "max_iterations"))
+    seeds = spawn_seeds(seed, check_count(max_iterations, "max_iterations", most=10**6))
     optimiser = torch.optim.Adam(parameters, lr=learning_rate, betas=(0.8, 0.95), eps=1e-12)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max_iterations)
     scale = 0.0

@@ -31,6 +31,10 @@ class Box(NamedTuple):
     shape: tuple[int, ...]
     voxel: float
 
+    def steps(self, model: Model) -> tuple[float, ...]:
+        """The sides of a voxel in a model's pixels."""
+        return (self.voxel / (model.spacing or 1.0),) * 3
+
     def realisations(self, porosity: float) -> int:
         """As many as a fixed amount of work allows. Tight rocks, which scatter most, get the most."""
         return max(3, min(8, round(_WORK / (math.prod(self.shape) * (porosity + 0.04)))))
@@ -61,14 +65,16 @@ def choose_box(
 
 def draw_field(model: Model, box: Box, seed: int) -> torch.Tensor:
     """The model's field in the box."""
-    return model(box.shape, (box.voxel / (model.spacing or 1.0),) * 3, seed)
+    return model(box.shape, box.steps(model), seed)
 
 
-def draw(model: Model, box: Box, seed: int, porosity: float | None = None) -> Medium:
+def draw(model: Model, box: Box, seed: int, porosity: float | None = None, *, micro: bool = False) -> Medium:
     """One hard realisation. Without a spacing, its voxels are ``box.voxel`` of the input's pixels."""
     with torch.no_grad():
         field = draw_field(model, box, seed)
-    return threshold(field, porosity=porosity or model.porosity, spacing=model.spacing and box.voxel, periodic=True)
+    pore = threshold(field, porosity=porosity or model.porosity).pore
+    fine = model._place_micro(field, pore, box.steps(model), seed) if micro else None
+    return Medium(pore, model.spacing and box.voxel, periodic=True, micro=fine)
 
 
 def solve(volume: Medium, box: Box, solver: str = "stokes", *, flow: bool = True) -> Solved:

@@ -7,14 +7,20 @@ import numpy as np
 
 from torchpore.inference.evidence import Evidence
 from torchpore.inference.fit import GOOD_MISFIT, Fitted
+from torchpore.prediction.calibration import MOST_POROUS
+from torchpore.prediction.plug import PlugRock
 
 _REPRESENTATIVE = 5000
 """Squared decay lengths of section, at which its porosity is known to about 8 % of itself."""
+_LEAST_BOX = 12
+"""The side of a box in decay lengths: about three grains."""
 _THROAT = 2.0
 """A throat's radius in pixels, below which the grid decides the flow."""
 
 
-def cautions(fitted: Fitted, misfit: float | None, permeability: float, factor: float) -> Iterator[str]:
+def cautions(
+    fitted: Fitted, misfit: float | None, permeability: float, factor: float, rock: PlugRock | None
+) -> Iterator[str]:
     """Each warning that applies to these mean values of K and F."""
     model, evidence = fitted.model, fitted.evidence
     if doubt := fitted.family.caution(model, won=bool(fitted.tried)):
@@ -26,8 +32,21 @@ def cautions(fitted: Fitted, misfit: float | None, permeability: float, factor: 
         )
     if evidence is not None:
         yield from _about_sections(evidence)
+    if (side := min(fitted.box.shape) * fitted.box.voxel / fitted.decay_length) < _LEAST_BOX:
+        yield (
+            f"the box is too small for the grains: it is {side:.2g} decay lengths of the correlation wide, and "
+            f"{_LEAST_BOX} (about three grains) are the least that is typical. Give a larger shape, or none."
+        )
+    if rock is not None and rock.resolved < 0.9:
+        yield (
+            "the picture cannot resolve the throats that join its pores, or shows too few of them, so the plug's "
+            f"estimate rests {'partly ' * (rock.resolved > 0.1)}on porosity and pore size, and its interval is wide. "
+            "Give more fields at a higher magnification, a mercury curve or measured plugs."
+        )
+        if rock.total_porosity > MOST_POROUS:
+            yield f"that law was set on porosities up to {MOST_POROUS}, and is extrapolated to this plug's."
     if permeability == 0:
-        yield "no realisation conducts: the model is sealed at this porosity and resolution; the rock may not be."
+        yield "no realisation conducts: the open pores are sealed at this resolution; the rock may not be."
     else:
         # The radius of the tubes that would have this K and this F.
         radius, pixel = math.sqrt(8 * permeability * factor), max(fitted.box.voxel, evidence.pixel if evidence else 0)
@@ -37,7 +56,7 @@ def cautions(fitted: Fitted, misfit: float | None, permeability: float, factor: 
                 "the grid. Use a higher magnification."
             )
     if model.spacing is None:
-        yield "there is no spacing, so K is in pixels² of the input: give the pixel size to get m² and mD."
+        yield "there is no spacing, so K is in pixels² of the input: give the pixel size to get mD, and the plug's K."
 
 
 def _about_sections(evidence: Evidence) -> Iterator[str]:

@@ -10,7 +10,7 @@ import torch
 from torchpore.core.arguments import check_choice, check_count
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
-from torchpore.core.errors import TorchporeWarning
+from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.core.options import as_list
 from torchpore.core.progress import progress_bar
 from torchpore.core.seeds import Seed, seed_value, spawn_seeds
@@ -19,16 +19,22 @@ from torchpore.inference.evidence import DescriptorMatch
 from torchpore.inference.families.base import Pair
 from torchpore.inference.fit import Fitted, Source, fit_source
 from torchpore.inference.loss import Loss, fit_loss
-from torchpore.inference.options import Plug
+from torchpore.inference.options import Micropores, Plug
 from torchpore.inference.realisations import TOLERANCE, Box, Solved, draw, solve
 from torchpore.io.atomic import PathLike
 from torchpore.measurements import QUANTITIES
 from torchpore.measurements.measure import Measurements
 from torchpore.models.base import Model
+from torchpore.morphology.capillary import CapillaryCurve
 from torchpore.morphology.clusters import connected_porosity
+from torchpore.prediction.bedding import vertical_ratio
+from torchpore.prediction.budget import Imaged, divide_porosity
+from torchpore.prediction.calibration import Calibration, read_calibration
 from torchpore.prediction.cautions import cautions
+from torchpore.prediction.physics import solve_plug
+from torchpore.prediction.plug import as_measured
 from torchpore.prediction.records import Prediction
-from torchpore.prediction.uncertainty import PLUG_ERROR, estimate, section_errors, with_plug
+from torchpore.prediction.uncertainty import PLUG_ERROR, estimate, picture_errors, section_errors, with_plug
 from torchpore.statistics.correlation import autocorrelation, pooled_autocorrelation
 from torchpore.transport import properties
 
@@ -40,9 +46,14 @@ def predict(
     *,
     model: str | Model = "auto",
     porosity: float | None = None,
+    total_porosity: float | None = None,
     microporosity: float | None = None,
     permeability: float | None = None,
     formation_factor: float | None = None,
+    micro_permeability: float | None = None,
+    micro_formation_factor: float | None = None,
+    intrusion_curve: CapillaryCurve | None = None,
+    calibration: Calibration | PathLike | None = None,
     loss: Loss | None = None,
     method: str = "stokes",
     realisations: int | None = None,
@@ -54,12 +65,20 @@ def predict(
     device: torch.device | str | None = None,
     log_dir: PathLike | None = None,
 ) -> Prediction:
-    """Fit a model to sections, draw 3-D realisations of it, and solve them for K and F.
+    """Fit a model to sections, draw 3-D realisations of it, and find the K and F of the image and of the plug.
 
     Parameters
     ----------
     sections, model, porosity, microporosity, permeability, formation_factor, loss, seed, device, log_dir
         As for `fit`, but a `Model` without ``loss`` is used as it is: the sections only check it and set the box.
+    total_porosity : float, optional
+        The plug's helium porosity. It narrows the plug's intervals more than anything else but measured plugs.
+    micro_permeability, micro_formation_factor : float, optional
+        The microporous phase's own, K in m². By default they follow from its porosity, with a wide spread.
+    intrusion_curve : CapillaryCurve, optional
+        The plug's mercury curve, from which that permeability is found.
+    calibration : Calibration or path, optional
+        From your own plugs, in place of the default one.
     method : {"stokes", "watershed", "skeleton"}
         Flow on the voxels, or on a network extracted from them.
     realisations : int, optional
@@ -76,7 +95,7 @@ def predict(
     Returns
     -------
     Prediction
-        K and F with their 90 % intervals, the model, its first realisation, and the reasons to doubt them.
+        The plug's and the image's K and F with 90 % intervals, the model, a realisation, and the reasons for doubt.
 
     Examples
     --------
@@ -88,10 +107,18 @@ def predict(
     True
     """
     check_choice(method, properties.METHODS, name="method")
-    count = None if realisations is None else check_count(realisations, "realisations")
+    count = None if realisations is None else check_count(realisations, "realisations", most=10_000)
     plug = Plug.of(
-        porosity=porosity, microporosity=microporosity, permeability=permeability, formation_factor=formation_factor
+        porosity=porosity,
+        total_porosity=total_porosity,
+        microporosity=microporosity,
+        permeability=permeability,
+        formation_factor=formation_factor,
     )
+    fine = Micropores.of(micro_permeability=micro_permeability, micro_formation_factor=micro_formation_factor)
+    if not isinstance(intrusion_curve, CapillaryCurve | None):
+        raise InputError("intrusion_curve must be a CapillaryCurve: open its file with tp.read_capillary_curve")
+    calibration = calibration if isinstance(calibration, Calibration) else read_calibration(calibration)
     single = [name for name, quantity in QUANTITIES.items() if quantity.solve]
     further = [QUANTITIES[check_choice(name, single, name="quantity of one number")] for name in as_list(also)]
     seed, train = seed_value(seed), loss and functools.partial(fit_loss, loss=loss)
@@ -102,9 +129,9 @@ def predict(
         )
         rock, box, evidence = fitted.model, fitted.box, fitted.evidence
         seeds = spawn_seeds(draw_seed, count or box.realisations(rock.porosity))
-        volume, each, numbers = draw(rock, box, seeds[0]), [], []
+        volume, each, numbers = draw(rock, box, seeds[0], micro=True), [], []
         for index, own_seed in enumerate(progress_bar(seeds, label="realisations")):
-            drawn = draw(rock, box, own_seed) if index else volume
+            drawn = draw(rock, box, own_seed, micro=bool(further)) if index else volume
             each.append(solve(drawn, box, method))
             numbers.append([float(quantity.solve(drawn)) for quantity in further if quantity.solve])
         solved, means = Solved.stack(each), Measurements(volume, seed)
@@ -123,18 +150,29 @@ def predict(
         from_model = fitted.family.errors(misfit, factor, won=bool(fitted.tried))
         if fitted.honoured:
             from_sections, from_model = with_plug(from_sections, plug), with_plug(from_model, plug, floor=PLUG_ERROR)
-    doubts = (*caught, *cautions(fitted, misfit, mean, factor))
+        k = estimate(solved.permeability, f"{volume.unit}²", from_sections.permeability, from_model.permeability)
+        f = estimate(solved.conductivity, "", from_sections.formation_factor, from_model.formation_factor, inverse=True)
+
+        core = plug_k = plug_f = None
+        if volume.spacing:
+            errors = {source: Pair(k.errors[source], f.errors[source]) for source in ("realisations", "model")}
+            errors |= picture_errors(evidence, plug, rock.porosity, factor) if evidence else {}
+            imaged = Imaged(fitted, volume, seeds, method, solved, errors)
+            core = solve_plug(divide_porosity(imaged, plug, fine, intrusion_curve), imaged)
+            plug_k, plug_f = calibration.estimate(core)
+            plug_k, plug_f = (
+                as_measured(plug.permeability, "m²") or plug_k,
+                as_measured(plug.formation_factor) or plug_f,
+            )
+    doubts = (*caught, *cautions(fitted, misfit, mean, factor, None if plug.permeability else core))
     for message in doubts:
         warnings.warn(message, TorchporeWarning, stacklevel=2)
 
-    own = autocorrelation(volume)
-    scale = 1.0 if volume.spacing else box.voxel
-    unit, keep_flow = f"{volume.unit}²", fields and method == "stokes"
+    own, scale = autocorrelation(volume), 1.0 if volume.spacing else box.voxel
+    keep_flow = fields and method == "stokes"
     return Prediction(
-        permeability=estimate(solved.permeability, unit, from_sections.permeability, from_model.permeability),
-        formation_factor=estimate(
-            solved.conductivity, "", from_sections.formation_factor, from_model.formation_factor, inverse=True
-        ),
+        permeability=k,
+        formation_factor=f,
         porosity=rock.porosity,
         connected_porosity=float(connected_porosity(volume)),
         model=rock,
@@ -150,6 +188,10 @@ def predict(
         voxel=box.voxel,
         flow=properties.permeability(volume, boundary="periodic", tolerance=TOLERANCE) if keep_flow else None,
         means=means if further else None,
+        plug_permeability=plug_k,
+        plug_formation_factor=plug_f,
+        plug_rock=core,
+        kv_kh=vertical_ratio(solved.permeability, evidence, isotropic=rock.isotropic),
     )
 
 

@@ -10,6 +10,8 @@ from torchpore.core.units import to_millidarcy
 from torchpore.inference.evidence import DescriptorMatch
 from torchpore.measurements.measure import Measurements
 from torchpore.models.base import Model
+from torchpore.prediction.bedding import Anisotropy
+from torchpore.prediction.plug import PlugEstimate, PlugRock
 
 
 class Estimate(Record):
@@ -58,7 +60,10 @@ class Prediction(Record):
 
     Attributes
     ----------
+    plug_permeability, plug_formation_factor : PlugEstimate or None
+        What a laboratory would measure on the plug; None without a spacing.
     permeability, formation_factor : Estimate
+        Those of the imaged rock: its open pores alone, on the image's grid.
     porosity : float
         The porosity of the realisations.
     connected_porosity : float
@@ -85,6 +90,10 @@ class Prediction(Record):
         Stokes flow in ``volume`` along axis 0, with its velocity, if it was kept.
     means : Measurements or None
         The mean and the spread, over the realisations, of the quantities in ``also``.
+    plug_rock : PlugRock or None
+        What the plug's estimates rest on, for a `Calibration` to learn from.
+    kv_kh : Anisotropy or None
+        If a section's ``normal`` shows that it holds axis 0, which is taken as vertical.
     """
 
     permeability: Estimate
@@ -104,9 +113,14 @@ class Prediction(Record):
     voxel: float = 1.0
     flow: Permeability | None = None
     means: Measurements | None = None
+    plug_permeability: PlugEstimate | None = None
+    plug_formation_factor: PlugEstimate | None = None
+    plug_rock: PlugRock | None = None
+    kv_kh: Anisotropy | None = None
 
     def _summary(self) -> dict[str, str]:
-        return {
+        plug = {"plug_permeability": self.plug_permeability, "plug_formation_factor": self.plug_formation_factor}
+        return {name: ", ".join(each._summary().values()) for name, each in plug.items() if each} | {
             "permeability": ", ".join(self.permeability._summary().values()),
             "formation_factor": ", ".join(self.formation_factor._summary().values()),
             "porosity": f"{self.porosity:.4g}",

@@ -2,15 +2,16 @@
 
 import math
 
+import numpy as np
 import torch
-from scipy.stats import norm
 
 from torchpore.inference.evidence import Evidence
 from torchpore.inference.families.base import Pair
 from torchpore.inference.options import Plug
+from torchpore.prediction.plug import NINETY
 from torchpore.prediction.records import Estimate
 
-_NINETY = float(norm.ppf(0.95))
+_STEEPEST = 4.0
 PLUG_ERROR = 0.06
 """How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
 
@@ -27,6 +28,19 @@ def section_errors(evidence: Evidence, exponents: Pair) -> Pair:
         math.hypot(exponents.permeability * porosity, 2 * size, 1.5 * size),
         math.hypot(exponents.formation_factor * porosity, 1.5 * size),
     )
+
+
+def picture_errors(evidence: Evidence, plug: Plug, porosity: float, factor: float) -> dict[str, Pair]:
+    """Of the plug, from which sections were cut and how they were segmented.
+
+    1/F goes with the open porosity as in Archie's law, through the model's own ``factor``, and K goes as 1/F².
+    """
+    power = 0.0 if plug.open_porosity else min(-math.log(factor) / math.log(porosity), _STEEPEST)
+    ranges = [each.segmentation.open_range for each in evidence.sections if each.segmentation]
+    low, high = np.minimum(np.mean(ranges, axis=0), plug.total or 1.0) if ranges else (0.0, 0.0)
+    # The range's ends are bounds and the reading between them is the likeliest, as in a triangular distribution.
+    doubt = power * float(high - low) / math.sqrt(24) / evidence.porosity
+    return {"sections": section_errors(evidence, Pair(2 * power, power)), "segmentation": Pair(2 * doubt, doubt)}
 
 
 def with_plug(errors: Pair, plug: Plug, *, floor: float = 0.0) -> Pair:
@@ -48,7 +62,7 @@ def estimate(values: torch.Tensor, unit: str, sections: float, model: float, *, 
     scatter = each if len(each) > 1 else values[0]
     relative = float(scatter.std() / mean) if mean > 0 else 0.0
     errors = {"sections": sections, "realisations": relative / math.sqrt(len(scatter)), "model": model}
-    width = math.exp(_NINETY * math.hypot(*errors.values()))
+    width = math.exp(NINETY * math.hypot(*errors.values()))
     value, per_axis, each = (1 / part if inverse else part for part in (mean, values.mean(0), each))
     spread = relative * float(value) if relative and len(each) > 1 else 0.0
     # A model that seals says nothing about how tight the rock is.
