@@ -21,7 +21,7 @@ from torchpore.core.options import (
     option,
     written,
 )
-from torchpore.inference.options import Plug
+from torchpore.inference.options import Micropores, Plug
 from torchpore.measurements.options import Measuring, Selecting
 
 MODEL_SUFFIX = ".tp"
@@ -89,10 +89,11 @@ class MeasureOptions(Selecting, Source, RawReading):
     """The options of the task that measures one medium."""
 
 
-class PredictOptions(Modelling):
+class PredictOptions(Micropores, Modelling):
     """Modelling"""
 
     realisations: Realisations = option("how many volumes to draw and solve (default: chosen)")
+    calibration: File = option("the calibration.json that `torchpore well` made from your own plugs")
 
 
 class GenerateOptions(Modelling, Selecting):

@@ -12,14 +12,16 @@ from torchpore.core.arguments import check_device, check_shape
 from torchpore.core.caught import caught_warnings
 from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
 from torchpore.core.medium import Medium, micro_fraction
-from torchpore.inference.options import Plug
+from torchpore.inference.options import Micropores, Plug
 from torchpore.io.atomic import PathLike, write_text
+from torchpore.jobs.command_line import command_line
 from torchpore.jobs.folder import RESULT, Folder
 from torchpore.jobs.options import MODEL_SUFFIX, GenerateOptions, MeasureOptions, Modelling, PredictOptions
 from torchpore.jobs.sources import Input, load_model, read_medium, read_sections
 from torchpore.measurements import QUANTITIES
 from torchpore.measurements.measure import Measurements, describe_grid, measure
 from torchpore.measurements.options import GROUPS, Measuring, Selecting
+from torchpore.measurements.pores import laboratory_intrusion
 from torchpore.measurements.serial import add_alignment
 from torchpore.report.results import to_json
 
@@ -49,7 +51,7 @@ def measure_files(
         add_alignment(sheet, source.alignment)
     for part in ("values", "lines", "results"):
         getattr(sheet, part).update(getattr(found, part))
-    return _finished(sheet, [source], folder)
+    return _finished(sheet, [source], folder, command=command_line("measure", paths, options, seed=seed))
 
 
 def predict_files(
@@ -61,6 +63,7 @@ def predict_files(
     out: PathLike | None = None,
     overwrite: bool = False,
     log_dir: str | None = None,
+    name: str | None = None,
 ) -> Measurements:
     """Read sections or a table and predict. Further measurements are taken on the first realisation."""
     from torchpore.report.summary import describe_prediction
@@ -74,9 +77,12 @@ def predict_files(
             _source(inputs),
             **_fitting(options),
             **_box(options, inputs[0].data),
+            **options.settings(Micropores),
+            intrusion_curve=laboratory_intrusion(options),
+            calibration=options.calibration,
             method=options.solver,
             realisations=options.realisations,
-            also=[name for name in names if QUANTITIES[name].solve],
+            also=[each for each in names if QUANTITIES[each].solve],
             fields=bool(out),
             seed=seed,
             device=device,
@@ -90,7 +96,9 @@ def predict_files(
         _add_further(sheet, "realisation", "first realisation", first, names)
     sheet.settings.update(options.settings(PredictOptions))
     sheet.warnings.extend(dict.fromkeys([*caught, *prediction.warnings]))
-    return _finished(sheet, inputs, folder, prediction)
+    return _finished(
+        sheet, inputs, folder, prediction, title=name, command=command_line("predict", paths, options, seed=seed)
+    )
 
 
 def fit_files(paths: Sequence[str], options: GenerateOptions, *, seed: int, device: Device) -> "tp.Model":
@@ -126,14 +134,18 @@ def _add_further(sheet: Measurements, key: str, title: str, part: Measurements, 
 
 
 def _finished(
-    sheet: Measurements, inputs: Sequence[Input], folder: Folder | None, prediction: "tp.Prediction | None" = None
+    sheet: Measurements,
+    inputs: Sequence[Input],
+    folder: Folder | None,
+    prediction: "tp.Prediction | None" = None,
+    **about: Any,
 ) -> Measurements:
     """Say what the figures came from, and write the folder if there is one."""
     described = [{"name": item.name, **_describe(item.data)} for item in inputs]
     sheet.values.update(seed=sheet.seed, inputs=described, warnings=sheet.warnings, settings=sheet.settings)
     if folder is None:
         return sheet
-    about: dict[str, Any] = {"photographs": [x.photograph() for x in inputs], "names": [x.name for x in inputs]}
+    about |= {"photographs": [x.photograph() for x in inputs], "names": [x.name for x in inputs]}
     with folder.writing() as scratch:
         write_text(scratch / RESULT, to_json(sheet.values) + "\n")
         if prediction is not None:

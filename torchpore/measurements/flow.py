@@ -17,7 +17,7 @@ _FLOW = ("axis", "method", "boundary", *_SOLVER)
 
 @quantity(
     "K along each axis",
-    keys=("permeability_millidarcy", "permeability_voxel2"),
+    keys=("plug_permeability_millidarcy", "permeability_millidarcy", "permeability_voxel2"),
     options=(*_FLOW, "micro_permeability"),
     slow=True,
 )
@@ -43,7 +43,7 @@ def permeability(sheet: "tp.Measurements") -> None:
     "F along each axis, the tortuosity and Archie's exponent",
     average="harmonic",
     keys=("formation_factor", "formation_factor_per_axis"),
-    charted=("formation_factor", "tortuosity", "cementation_exponent"),
+    charted=("plug_formation_factor", "formation_factor", "tortuosity", "cementation_exponent"),
     options=(*_FLOW, "micro_formation_factor"),
     slow=True,
 )

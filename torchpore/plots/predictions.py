@@ -25,6 +25,7 @@ class Predicted(Protocol):
 
     permeability: Any
     formation_factor: Any
+    model: Any
     volume: Medium
     voxel: float
     sections: Sequence[Medium]
@@ -57,7 +58,9 @@ def comparison(prediction: Predicted) -> Figure:
         normal = place if normal is None else normal
         cut = volume.section(normal, volume.shape[normal] * (place + 1) // 4)
         # Without a spacing, lengths count the input's pixels.
-        made.append((f"model, across axis {normal}", Medium(cut.pore, cut.spacing or prediction.voxel)))
+        made.append(
+            (f"model, across axis {normal}", Medium(cut.pore, cut.spacing or prediction.voxel, micro=cut.micro))
+        )
     window = np.min([np.multiply(medium.shape, medium.steps) for _, medium in real + made], 0)
     rows = 2 if len(real) > 1 else 1
     columns = len(real + made) // rows
@@ -111,25 +114,25 @@ def matched(matches: Sequence[Matched], *, unit: str | None = None) -> Figure:
 
 @draws(Predicted, "realisations")
 def realisations(prediction: Predicted) -> Figure:
-    """K and F of each realisation and along each axis, against the prediction and its 90 % interval."""
+    """K and F of each realisation, and along each axis unless isotropic, against the imaged rock's 90 % interval."""
     figure, pair = new_figure(1, 2, size=(5.1, 2.9))
-    k = prediction.permeability
+    k, by_axis = prediction.permeability, not prediction.model.isotropic
     scale, unit = (1 / MILLIDARCY, "mD") if k.unit == "m²" else (1.0, k.unit)
-    _estimate(pair[0], k, scale, f"permeability ({unit})")
-    _estimate(pair[1], prediction.formation_factor, 1.0, "formation factor")
+    _estimate(pair[0], k, scale, f"permeability ({unit})", by_axis)
+    _estimate(pair[1], prediction.formation_factor, 1.0, "formation factor", by_axis)
     figure.legend(*pair[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 
-def _estimate(axes: Any, estimate: Any, scale: float, label: str) -> None:
-    each, along = (to_numpy(values).astype(float) * scale for values in (estimate.realisations, estimate.per_axis))
+def _estimate(axes: Any, estimate: Any, scale: float, label: str, by_axis: bool) -> None:
+    each, along = (to_numpy(x).astype(float) * scale for x in (estimate.realisations, estimate.per_axis[: 3 * by_axis]))
     value, low, high = (float(number) * scale for number in (estimate.value, *estimate.interval))
     numbers = np.array([*each, *along, value, low, high])
     top = 1.12 * numbers[np.isfinite(numbers)].max(initial=0) or 1.0
     gap = max(1.0, len(each) / 5)
     places = len(each) + gap * (1.4 + np.arange(len(along)))
     axes.plot(np.arange(len(each)) + 1, each, "o", label="realisation, mean over axes", clip_on=False)
-    axes.plot(places, along, "s", label="axis, mean over realisations", clip_on=False)
+    axes.plot(places, along, "s", label="axis, mean over realisations" * by_axis, clip_on=False)
     if math.isfinite(value):
         axes.axhline(value, color=INK, linewidth=1, label="prediction")
     if math.isfinite(low):
@@ -139,7 +142,7 @@ def _estimate(axes: Any, estimate: Any, scale: float, label: str) -> None:
     ticks = [tick for tick in MaxNLocator(6, integer=True).tick_values(1, len(each) + 1) if 1 <= tick <= len(each)]
     names = [f"{tick:g}" for tick in ticks] + [f"axis {axis}" for axis in range(len(along))]
     axes.set_xticks([*ticks, *places], names)
-    axes.set(xlim=(1 - gap / 2, places[-1] + gap / 2), ylim=(0, top), ylabel=label)
+    axes.set(xlim=(1 - gap / 2, places.max(initial=len(each)) + gap / 2), ylim=(0, top), ylabel=label)
 
 
 def _middle(section: Medium, window: np.ndarray) -> Medium:
@@ -148,4 +151,5 @@ def _middle(section: Medium, window: np.ndarray) -> Medium:
     crop = tuple(slice(start, start + size) for start, size in zip(first, sizes, strict=True))
     if section.masked and not section.valid[crop].any():
         return section
-    return Medium(section.pore[crop], section.spacing, section.valid[crop] if section.masked else None)
+    micro = None if section.micro is None else section.micro[crop]
+    return Medium(section.pore[crop], section.spacing, section.valid[crop] if section.masked else None, micro=micro)

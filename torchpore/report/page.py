@@ -1,6 +1,7 @@
 """One self-contained HTML page for a prediction or a measured medium."""
 
 import base64
+import datetime
 import io
 import math
 import re
@@ -17,13 +18,15 @@ import torchpore
 from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
-from torchpore.core.record import Record
+from torchpore.core.record import Record, describe
 from torchpore.core.results import FormationFactor, Permeability
 from torchpore.core.units import MILLIDARCY, format_length
 from torchpore.io.atomic import PathLike, check_writable, write_text
 from torchpore.measurements.measure import Measurements
 from torchpore.plots.dispatch import kinds, plot
+from torchpore.prediction.plug import PlugEstimate
 from torchpore.prediction.records import Estimate, Prediction
+from torchpore.report.summary import describe_anisotropy
 from torchpore.statistics.porosity import porosity
 
 _MOST_OVERLAYS, _MOST_THUMBNAILS = 4, 64
@@ -39,6 +42,7 @@ def write_report(
     measurements: Mapping[str, Any] | None = None,
     warnings: Sequence[str] = (),
     title: str | None = None,
+    command: str | None = None,
     overwrite: bool = False,
 ) -> Path:
     """Write a report as one HTML file that holds its own pictures, runs no script and prints on A4.
@@ -58,6 +62,9 @@ def write_report(
     warnings : sequence of str
         Shown with the prediction's own.
     title : str, optional
+        Such as the sample's name.
+    command : str, optional
+        What made the result, for the foot of the page, beside the date.
     overwrite : bool
 
     Returns
@@ -98,6 +105,8 @@ def write_report(
     page = environment.get_template("prediction.html" if predicted else "medium.html").render(
         subject=prediction,
         title=title,
+        command=command,
+        date=datetime.date.today().isoformat(),
         names=labels,
         synthetic=any("synthetic" in Path(label).name.lower() for label in labels),
         warnings=list(dict.fromkeys([*getattr(prediction, "warnings", ()), *warnings])),
@@ -130,14 +139,25 @@ def _inputs(media: list[Medium], photographs: list[Any], names: list[str]) -> di
     places = np.linspace(0, len(ranked) - 1, min(len(ranked), _MOST_OVERLAYS)).round().astype(int)
     return {
         "inputs": rows,
+        "segmented": _settings(media),
         "overlays": sorted((ranked[place] for place in places), key=lambda row: row["number"]),
         "thumbnails": rows[:: math.ceil(len(rows) / _MOST_THUMBNAILS) or 1],
     }
 
 
+def _settings(media: list[Medium]) -> dict[str, list[int]]:
+    """Each way in which the inputs were segmented, with the numbers of those inputs."""
+    found: dict[str, list[int]] = {}
+    for number, medium in enumerate(media, 1):
+        if how := medium.segmentation:
+            text = "; ".join(f"{name.replace('_', ' ')} {describe(value)}" for name, value in how.settings.items())
+            found.setdefault(f"{how.method}: {text}", []).append(number)
+    return found
+
+
 def _needed_segmenting(photograph: Any, medium: Medium) -> bool:
     if photograph is None or medium.ndim != 2:
-        return False
+        return photograph is not None and medium.segmentation is not None
     values = to_numpy(photograph)
     return len(np.unique(values[:: len(values) // 300 + 1])) > 2
 
@@ -172,11 +192,15 @@ def _derived(prediction: Prediction) -> dict[str, Any]:
         "sealed": not float(prediction.permeability.value) > 0,
         "cementation": -math.log(factor) / math.log(prediction.porosity) if conducts else None,
         "shares": [_shares(prediction.permeability), _shares(prediction.formation_factor)],
+        "plug_shares": [
+            each and _shares(each) for each in (prediction.plug_permeability, prediction.plug_formation_factor)
+        ],
+        "anisotropy": describe_anisotropy(prediction),
         "flow": prediction.flow,
     }
 
 
-def _shares(estimate: Estimate) -> dict[str, tuple[float, float]]:
+def _shares(estimate: Estimate | PlugEstimate) -> dict[str, tuple[float, float]]:
     """For each known source of error, its factor at one standard deviation and its part of the variance."""
     errors = {source: error for source, error in estimate.errors.items() if 0 <= error < 50}
     variance = sum(error**2 for error in errors.values()) or 1.0
