@@ -23,7 +23,8 @@ def add_job(parser: argparse.ArgumentParser, job: type[Job]) -> None:
         else:
             shown |= {"type": _checked(how.parse), "metavar": field.title or how.metavar, "nargs": how.nargs}
         if name == job.unnamed:
-            place.add_argument(key, **shown | ({} if field.is_required() or how.many else {"nargs": "?"}))
+            shown["nargs"] = how.nargs or (None if field.is_required() else "?")
+            place.add_argument(key, **shown)
         else:
             adds_up = how.nargs == "+" and origin.__module__ != job.__module__ and key != "shape"  # if repeated
             shown |= {"action": "extend"} if adds_up else {"const": how.bare} if how.bare else {}

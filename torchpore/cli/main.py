@@ -1,6 +1,7 @@
 """The entry point: find the commands, run one, and turn what goes wrong into one line."""
 
 import argparse
+import functools
 import importlib
 import io
 import pkgutil
@@ -11,7 +12,6 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
 
 from tqdm import tqdm
 
@@ -88,16 +88,9 @@ def _describe(error: Exception) -> str:
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     """Print each warning once, as a line with no source location."""
-    seen: set[str] = set()
-
-    def show(message: Warning | str, *details: Any, **more: Any) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            tqdm.write(f"warning: {message}", file=sys.stderr)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", TorchporeWarning)
-        warnings.showwarning = show
+    show = functools.cache(lambda text: tqdm.write(f"warning: {text}", file=sys.stderr))
+    with warnings.catch_warnings(action="always", category=TorchporeWarning):
+        warnings.showwarning = lambda message, *_, **__: show(str(message))
         yield
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 def ensure_cache() -> None:
     """Where neither the package nor the home folder can be written, give Numba a folder that lasts for this process."""
     own, home = Path(__file__).parent / "__pycache__", os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    for place in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), own, f"{home}/numba")):
+    for place in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(own), f"{home}/numba")):
         with suppress(OSError, RuntimeError):  # the latter when there is no home
             (folder := Path(place).expanduser()).mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -109,9 +109,10 @@ class Tables(Options):
 
 def written(field: FieldInfo) -> Written:
     """How a field is written: as its annotation says, or as one of its literal values."""
-    literal = next((kind for kind in (field.annotation, *typing.get_args(field.annotation)) if _is_literal(kind)), None)
-    choices, nargs = typing.get_args(literal), "+" if typing.get_origin(field.annotation) is tuple else None
-    listed = Written(lambda text: values.choice(text, choices), "{" + ",".join(map(str, choices)) + "}", nargs)
+    kinds = (field.annotation, *typing.get_args(field.annotation))
+    choices = [choice for kind in kinds if typing.get_origin(kind) is Literal for choice in typing.get_args(kind)]
+    nargs = "+" if typing.get_origin(field.annotation) is tuple else None
+    listed = Written(lambda text: values.choice(text, choices), "{" + ",".join(choices) + "}", nargs)
     return next((item for item in field.metadata if isinstance(item, Written)), listed)
 
 
@@ -127,10 +128,6 @@ def check_key(key: str, allowed: Collection[str], what: str) -> str:
 def as_list(value: Any) -> list[Any]:
     """A list as it is, and anything else as a list of one."""
     return list(value) if isinstance(value, list | tuple | range) else [value]
-
-
-def _is_literal(kind: Any) -> bool:
-    return typing.get_origin(kind) is Literal
 
 
 def _as_text(value: Any) -> Any:

@@ -193,7 +193,8 @@ def _some(name: str, pages: range) -> list[int]:
 
 
 def _with_normal(section: Medium, normal: int | None) -> Medium:
-    return dataclasses.replace(section, valid=section.valid if section.masked else None, normal=normal)
+    valid: Any = section.valid if section.masked else None
+    return dataclasses.replace(section, valid=valid, normal=normal)
 
 
 @contextmanager

@@ -54,7 +54,7 @@ def laboratory_breakthrough(options: Measuring, length: float | None = None) -> 
 
 def _compare(sheet: "tp.Measurements", lab: "tp.BreakthroughFit", options: dict[str, Any]) -> None:
     """The core's figures and, where its Péclet number is known, the medium's at that number."""
-    values = {"dispersivity_m": lab.dispersivity, "relative_error": lab.relative_error}
+    values: dict[str, Any] = {"dispersivity_m": lab.dispersivity, "relative_error": lab.relative_error}
     values |= {"coefficient_m2_per_s": lab.coefficient, "peclet": lab.peclet, "longitudinal": lab.longitudinal}
     text = f"dispersivity {sheet.length(lab.dispersivity)}"
     if lab.peclet is not None:

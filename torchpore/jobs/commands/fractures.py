@@ -102,7 +102,8 @@ class Fractures(Drawing, Fitting, MapReading, Job):
         if len(self.diameter) > 2:
             raise InputError("--diameter takes one size, or the mean and the deviation of log-normal sizes")
         sizes, orientations = tp.LogNormal(*[*self.diameter, 0][:2]), tp.Fisher(*self.fisher) if self.fisher else None
-        given = self.given("count", "intensity", "dimension") | {"method": self.process, "seed": self.seed}
+        given = self.given("count", "intensity", "dimension")
+        given.update(method=self.process, seed=self.seed)
         return tp.fracture_network(self.box, sizes=sizes, orientations=orientations, **given)
 
     def _from_map(self, path: str, result: dict[str, Any], lines: dict[str, str], pictures: dict[str, Any]) -> Any:

@@ -69,7 +69,7 @@ class Generate(Tables, Shaping, Job):
         if model and self.spacing and model.spacing is None:
             raise InputError("this model is in voxel units, so --spacing has no meaning: fit sections with a spacing")
         porosity = model and model.porosity if self.porosity is None else check_porosity(self.porosity)
-        spacing = parse_spacing(self.spacing or (model and model.spacing), len(check_shape(self.shape)))
+        spacing = parse_spacing(self.spacing or (model.spacing if model else None), len(check_shape(self.shape)))
         try:
             with torch.no_grad():
                 self._write(model, generator, spacing, porosity)

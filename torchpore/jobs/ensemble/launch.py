@@ -134,12 +134,9 @@ def _until_interrupted(fabric: Fabric, work: Callable[..., None], *arguments: An
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Hold back Lightning's start-up notices."""
-    loggers = [logging.getLogger(name) for name in ("lightning.fabric", "lightning.pytorch")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.WARNING)
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.INFO))
     try:
         yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        logging.disable(before)

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import Any
 from warnings import warn
 
-import numba
 import numpy as np
 import torch
 from PIL import Image
@@ -85,12 +84,10 @@ def _picture(medium: Medium) -> Image.Image:
 @contextmanager
 def _threads(count: int) -> Iterator[None]:
     """Sums depend on how they are split among threads, so the config fixes that number and the machine does not."""
-    before = torch.get_num_threads(), numba.get_num_threads()
+    before = torch.get_num_threads()
     with threadpool_limits(count):
         torch.set_num_threads(count)
-        numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
         try:
             yield
         finally:
-            torch.set_num_threads(before[0])
-            numba.set_num_threads(before[1])
+            torch.set_num_threads(before)

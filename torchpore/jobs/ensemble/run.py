@@ -180,7 +180,7 @@ def _finish(store: Store, members: list[Member], ran: int, *, write: bool) -> En
         "status": "failed",
         "result": {},
         "warnings": [],
-        "error": "it left no record: do all nodes share the folder?",
+        "error": "it left no record: is the folder shared?",
     }
     records = [store.read(member) or lost for member in members]
     rows, summary = result_rows(members, records), summary_rows(members, records)
