@@ -1,0 +1,43 @@
+"""One fit of a known grain model, which is then steered."""
+
+import math
+
+import pytest
+
+import torchpore as tp
+from torchpore.inference.fit import fit_source
+from torchpore.inference.options import Plug
+from torchpore.inference.realisations import Solved, draw, solve
+from torchpore.inference.steering import honour_plug
+
+TRUTH = tp.GrainModel(porosity=0.18, spacing="10um", diameter="240um", size_spread=0.15)
+
+
+def measured(name, model, box):
+    """K or F of realisations that no fit has seen."""
+    flow = name == "permeability"
+    solved = Solved.stack(solve(draw(model, box, seed), box, flow=flow) for seed in range(100, 106))
+    return float(solved.permeability.mean() if flow else 1 / solved.conductivity.mean())
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    sections = [TRUTH.sample((300, 300), seed=seed) for seed in range(6)]
+    return fit_source(sections, "grain", Plug(), None, seed=0, device="cpu", log_dir=None, box_shape=(64, 64, 64))
+
+
+def test_the_fit_recovers_a_known_model(fitted):
+    assert fitted.model.diameter == pytest.approx(TRUTH.diameter, rel=0.1)
+    assert fitted.model.traits["size_spread"] == pytest.approx(0.15, abs=0.07)  # it starts at 0.25
+    assert fitted.evidence.misfit(fitted.evidence.simulate(fitted.model, 1)) < 1.5
+    found, true = (measured("formation_factor", model, fitted.box) for model in (fitted.model, TRUTH))
+    assert abs(math.log(found / true)) < fitted.family.formation_factor_error
+
+
+@pytest.mark.parametrize(("name", "factor", "scatter"), [("permeability", 0.5, 0.2), ("formation_factor", 1.35, 0.12)])
+def test_it_is_steered_to_a_measurement(fitted, name, factor, scatter):
+    """A box under three grains wide keeps this quick, and leaves that much ``scatter`` between sets of realisations."""
+    wanted, steering = factor * measured(name, fitted.model, fitted.box), fitted.family.steering(fitted.model)
+    model, honoured = honour_plug(fitted.model, *steering, fitted.box, Plug.of(**{name: wanted}), seed=0, log_dir=None)
+    assert (honoured, model.porosity) == (True, fitted.model.porosity)
+    assert abs(math.log(measured(name, model, fitted.box) / wanted)) < scatter
