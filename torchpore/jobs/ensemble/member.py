@@ -51,11 +51,13 @@ def run_member(member: Member, store: Store, device: torch.device) -> None:
 
 
 def _job(member: Member, store: Store, device: torch.device) -> Measurements:
+    if member.job:
+        return member.job(member, store, device)
     if member.task == "generate":
         model = _shared_model(member, store, device)
         return tasks.measure_realisation(model, member.options, seed=member.seed)
     run = tasks.measure_files if member.task == "measure" else tasks.predict_files
-    return run(member.paths, member.options, seed=member.seed, device=device, out=member.out, overwrite=True)
+    return run(member.paths, member.options, seed=member.seed, device=device)
 
 
 def _shared_model(member: Member, store: Store, device: torch.device) -> Model:

@@ -26,7 +26,7 @@ class Member:
 
     ``identity`` is everything that its result depends on, and ``id`` a digest of that. Files enter it by their
     content, so a study can move to another folder or machine and resume. ``beside`` digests the files that go
-    with those, such as a header's data. ``out`` is a folder for its own report.
+    with those, such as a header's data. ``job(member, store, device)`` runs in place of the task, if it is given.
     """
 
     task: str
@@ -38,7 +38,7 @@ class Member:
     seed: int
     identity: dict[str, Any]
     beside: str
-    out: str | None = None
+    job: Callable[..., Any] | None = None
 
     @functools.cached_property
     def id(self) -> str:

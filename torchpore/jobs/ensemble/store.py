@@ -60,7 +60,7 @@ class Store:
         left = [member for member in members if member.id not in wanted]
         left.sort(key=lambda member: self.path(member, ".started").exists())
         for name in records.keys() - wanted:
-            for suffix in (".json", ".png"):
+            for suffix in (".json", ".png", ".tp"):
                 (self.members / f"{name}{suffix}").unlink(missing_ok=True)
         for path in [*self.members.glob(".????????????.*"), *(self.folder / name for name in SUMMARIES)]:
             path.unlink(missing_ok=True)
