@@ -165,11 +165,15 @@ def _free_bars(picture: np.ndarray, rules: list[Rule], captions: list[Box]) -> t
             boxes.append(rule.box if boxed else around([rule.box, *label_of(picture, rule)]))
             if not _is_border(picture, rule):
                 bars.append(replace(rule, length=None) if _is_half(picture, rule) else rule)
-    # Short strokes are parts of letters, and a rule of mixed colour along a clear one is its blurred edge.
+    # Short strokes are parts of letters, and a faint or broken rule along a clear one is its edge.
     longest = max((rule.box[3] - rule.box[2] for rule in bars), default=0)
     clear = [rule.box for rule in bars if rule.length and impurity(rule.ink) <= CONTRAST]
     bars = [rule for rule in bars if rule.box[3] - rule.box[2] > 0.3 * longest]
-    edges = [impurity(rule.ink) > CONTRAST and any(_holds(box, rule.box, 4) for box in clear) for rule in bars]
+    edges = [
+        (impurity(rule.ink) > CONTRAST or (not rule.length and rule.box[3] - rule.box[2] < 0.9 * longest))
+        and any(_holds(box, rule.box, 4) for box in clear)
+        for rule in bars
+    ]
     return boxes, [rule.length for rule, edge in zip(bars, edges, strict=True) if not edge]
 
 

@@ -223,13 +223,11 @@ def _with_other_segments(picture: np.ndarray, box: Box) -> tuple[int, int]:
             if stop - start < max(8, (box[3] - box[2]) / 4) or abs((stop, start)[side] - ends[side]) > 4:
                 break
             filled = (distance(picture[top:bottom, part[2] : part[3]], line[at]) <= 2 * CONTRAST).mean() > 0.5
-            edges = [(distance(rows, line[at]) > CONTRAST / 2).any(0).mean() for rows in sides(picture, part)]
-            if (
-                line[part[2] : part[3]].std(0).max() > _FLAT
-                or not filled
-                or min(edges) < 0.6
-                or impurity(line[at]) > 2 * CONTRAST
-            ):
+            edges = [distance(rows, line[at]) for rows in sides(picture, part)]
+            shown = min((edge > CONTRAST / 2).any(0).mean() for edge in edges) > 0.6
+            ragged = any((edge > CONTRAST).any(0).mean() > 0.6 and not is_straight(edge, share=0.8) for edge in edges)
+            even = line[part[2] : part[3]].std(0).max() <= _FLAT and impurity(line[at]) <= 2 * CONTRAST
+            if ragged or not (filled and shown and even):
                 break
             ends[side] = (start, stop)[side]
     return ends[0], ends[1]
