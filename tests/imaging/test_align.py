@@ -55,3 +55,18 @@ def test_unrelated_or_blank_sections_are_left_where_they_are(berea):
         assert not tp.align_sections([berea[0], berea[60], berea[120], berea[0] & False]).shifts.any()
     with pytest.warns(tp.TorchporeWarning, match="raise max_shift"):
         tp.align_sections([berea[0, :100], berea[0, 6:106]], max_shift=4)
+
+
+def test_the_microporous_phase_moves_with_its_section():
+    labels = np.random.default_rng(0).integers(0, 3, (40, 40))
+    parts = [labels[:32, :32], labels[2:34, 5:37]]
+    stack = tp.align_sections([tp.Medium(part == 0, micro=part == 1) for part in parts]).medium
+    for layer in stack.micro:
+        np.testing.assert_array_equal(layer, labels[2:32, 5:32] == 1)
+
+
+def test_a_section_without_sample_is_named():
+    valid = np.ones((3, 16, 16), bool)
+    valid[2] = False
+    with pytest.raises(tp.InputError, match=r"section 2 .* no sample"):
+        tp.align_sections(tp.Medium(~valid, valid=valid))

@@ -68,3 +68,17 @@ def test_impossible_requests():
         tp.resample(tp.Medium(ball(8, 3), spacing="1um"), "1mm")
     with pytest.raises(tp.LimitError, match="8000×8000×8000"):
         tp.resample(ball(8, 3), factor=1000)
+
+
+@pytest.mark.parametrize("spacing", ["2um", "8um", ("2um", "4um", "4um")])
+def test_the_microporous_phase_keeps_its_share_and_its_place(spacing):
+    depth = np.indices((24, 24, 24))[1] + np.indices((24, 24, 24))[2] / 4
+    valid = np.ones(depth.shape, bool)
+    valid[:4] = False
+    record = tp.Segmentation("grey", {}, (0.2, 0.3))
+    rock = tp.Medium(depth < 8, "4um", valid, micro=depth < 16, segmentation=record)
+    new = tp.resample(rock, spacing)
+    assert new.segmentation is record
+    assert float(new.micro.sum() / new.valid.sum()) == pytest.approx(float(rock.micro.sum() / valid.sum()), abs=2e-3)
+    middles = [float(medium.micro.nonzero()[:, 1].double().mean() + 0.5) * medium.steps[1] for medium in (rock, new)]
+    assert middles[1] == pytest.approx(middles[0], abs=1e-6)

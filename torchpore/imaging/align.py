@@ -71,6 +71,10 @@ def align_sections(
         Say so if each section was placed against one reference, so that its error does not carry over to the next.
         The slow part of the shifts is then put down to the rock and left in it, which bounds the drift.
 
+    Returns
+    -------
+    Alignment
+
     References
     ----------
     Yao, Thovert, Adler and others, "Characterization, reconstruction and transport properties of Vosges
@@ -120,6 +124,10 @@ def _layers(
         layers = [as_medium(section) for section in sections]
     else:
         stack = as_medium(sections)
+        if stack.ndim == 3 and stack.masked and not (shown := stack.valid.flatten(1).any(1)).all():
+            raise InputError(
+                f"section {int(shown.byte().argmin())} (counted from 0) has no sample: crop it off the stack"
+            )
         layers = [stack.section(0, index) for index in range(stack.shape[0])] if stack.ndim == 3 else [stack]
         gap = gap or (stack.spacing[0] if stack.spacing else None)
     if len(layers) < 2 or any(layer.ndim != 2 or min(layer.shape) < 4 for layer in layers):
@@ -210,4 +218,8 @@ def _common_part(
     pore = torch.stack([layer.pore[box] for layer, box in zip(layers, boxes, strict=True)])
     masked = any(layer.masked for layer in layers)
     valid = torch.stack([layer.valid[box] for layer, box in zip(layers, boxes, strict=True)]) if masked else None
-    return Medium(pore, spacing, valid), (int(low[0]), int(low[1]))
+    micro = None
+    if any(layer.micro is not None for layer in layers):
+        phases = [torch.zeros_like(layer.valid) if layer.micro is None else layer.micro for layer in layers]
+        micro = torch.stack([phase[box] for phase, box in zip(phases, boxes, strict=True)])
+    return Medium(pore, spacing, valid, micro=micro, segmentation=layers[0].segmentation), (int(low[0]), int(low[1]))

@@ -8,7 +8,7 @@ from scipy import ndimage, sparse, special
 
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
-from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
+from torchpore.core.medium import Medium, MediumLike, as_medium, micro_fraction, sample_voxels
 from torchpore.core.units import Spacing, parse_spacing
 from torchpore.imaging.blocks import SLAB_SIZE
 
@@ -22,7 +22,7 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
     Each new voxel gets the share of pore around it: the mean over the voxels that it covers where the grid gets
     coarser, a smooth interpolation where it gets finer. A hard medium is then cut at the level that keeps its
     porosity; if only one axis gets finer, as between serial sections, its walls move gradually from slice to slice.
-    A soft medium stays soft, and gradients pass through it.
+    A soft medium stays soft, and gradients pass through it. A microporous phase keeps its share too.
 
     Parameters
     ----------
@@ -33,6 +33,10 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
         is stretched by up to half a voxel to stay periodic.
     factor : float, optional
         New voxels to an old one along each axis, in place of ``spacing``; it needs no voxel size.
+
+    Returns
+    -------
+    Medium
 
     Examples
     --------
@@ -48,7 +52,7 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
         raise InputError(f"the new voxels are too large: the medium would be {'×'.join(map(str, shape))}")
     if all(math.isclose(ratio, 1) for ratio in ratios):
         return medium
-    need = (24 if medium.soft else 11) * math.prod(shape)
+    need = ((24 if medium.soft else 11) + 9 * (medium.micro is not None)) * math.prod(shape)
     require_memory(need, f"resampling to {'×'.join(map(str, shape))}", "choose larger voxels, or crop the medium")
     matrices = [_weights(old, new, ratio, medium) for old, new, ratio in zip(medium.shape, shape, ratios, strict=True)]
     source, finer = medium.pore, [axis for axis, ratio in enumerate(ratios) if ratio < 1 - 1e-9]
@@ -63,7 +67,22 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
     if not medium.soft:
         inside = sample_voxels(medium)
         share = _fullest(share, valid, int(medium.pore.count_nonzero()) / inside)
-    return Medium(share, steps if medium.spacing else None, valid, medium.periodic, medium.normal)
+    micro = _micro(medium, share, valid, matrices)
+    spacing = steps if medium.spacing else None
+    return Medium(share, spacing, valid, medium.periodic, medium.normal, micro, medium.segmentation)
+
+
+def _micro(
+    medium: Medium, pore: torch.Tensor, valid: torch.Tensor | None, matrices: list[sparse.csr_array]
+) -> torch.Tensor | None:
+    """The new voxels, open pore apart, that are richest in the microporous phase; as many as keep its share."""
+    if medium.micro is None:
+        return None
+    fraction = micro_fraction(medium)
+    if medium.soft:
+        return _fullest(_apply(medium.micro, matrices), valid, fraction)
+    share = _apply(medium.micro, matrices) / _apply(medium.valid & ~medium.pore, matrices).clamp_(min=1e-6)
+    return _fullest(share.masked_fill_(pore, -1), valid, fraction)
 
 
 def _new_steps(medium: Medium, spacing: Spacing, factor: float | None) -> tuple[float, ...]:

@@ -13,7 +13,7 @@ from torchpore.plots.camera import AZIMUTH, ELEVATION, PANEL, Camera
 from torchpore.plots.dispatch import draws
 from torchpore.plots.raster import first_hit
 from torchpore.plots.sections import is_volume
-from torchpore.plots.style import PORE, SOLID, new_figure, rgb
+from torchpore.plots.style import MICRO, PORE, SOLID, new_figure, rgb
 
 _MOST_VOXELS = 400**3
 _SURFACE, _CAP = "#3d93dc", "#9fd0f5"
@@ -34,7 +34,7 @@ def cutout(volume: Medium, *, azimuth: float = AZIMUTH, elevation: float = ELEVA
 
 @draws(Medium, "block", when=is_volume)
 def block(volume: Medium, *, azimuth: float = AZIMUTH, elevation: float = ELEVATION) -> Figure:
-    """The outside of the sample, with pore and solid on its faces."""
+    """The outside of the sample, with its phases on its faces."""
     scene = _Scene(volume, azimuth, elevation)
     scene.faces(scene.enter, scene.face)
     return scene.figure(front=False)
@@ -44,10 +44,13 @@ def block(volume: Medium, *, azimuth: float = AZIMUTH, elevation: float = ELEVAT
 def isosurface(
     volume: Medium, *, phase: str = "pore", azimuth: float = AZIMUTH, elevation: float = ELEVATION
 ) -> Figure:
-    """The wall between the phases, with ``phase`` (``"pore"`` or ``"solid"``) filled and the other left out."""
+    """The wall between the phases, with ``phase`` (``"pore"``, ``"micro"`` or ``"solid"``) filled in."""
     scene = _Scene(volume, azimuth, elevation)
-    if check_choice(phase, ("pore", "solid"), name="phase") == "pore":
+    phase = check_choice(phase, ("pore", "solid") if scene.micro is None else ("pore", "micro", "solid"), name="phase")
+    if phase == "pore":
         scene.surface(scene.pore, scene.enter, scene.leave, rgb(_SURFACE), rgb(_CAP))
+    elif phase == "micro" and scene.micro is not None:
+        scene.surface(scene.micro, scene.enter, scene.leave, 0.85 * rgb(MICRO), rgb(MICRO))
     else:
         solid = ~scene.pore if scene.valid is None else ~scene.pore & scene.valid
         scene.surface(solid, scene.enter, scene.leave, 0.85 * rgb(SOLID), rgb(SOLID))
@@ -61,6 +64,7 @@ class _Scene:
         stride = math.ceil((volume.pore.numel() / _MOST_VOXELS) ** (1 / 3))
         thinned = (slice(None, None, stride),) * 3
         self.pore = to_numpy(volume.pore[thinned] > 0.5 if volume.soft else volume.pore[thinned])
+        self.micro = None if volume.micro is None else to_numpy(volume.micro[thinned])
         self.valid = to_numpy(volume.valid[thinned]) if volume.masked else None
         self.unit = volume.unit
         self.camera = Camera(np.multiply(volume.shape, volume.steps), azimuth, elevation)
@@ -86,8 +90,11 @@ class _Scene:
         else:
             hit, _ = self._march(self.valid, start, self.leave, face)
         beneath = self._points(hit) - 0.5 * self.normals[hit]
-        share = ndimage.map_coordinates(self.pore.view(np.uint8), beneath.T, np.float32, order=1, mode="nearest")
-        self.colours[hit] = np.where(share[:, None] > 0.5, rgb(PORE), rgb(SOLID))
+        self.colours[hit] = rgb(SOLID)
+        phases = [(self.pore, PORE)] if self.micro is None else [(self.pore | self.micro, MICRO), (self.pore, PORE)]
+        for phase, colour in phases:
+            share = ndimage.map_coordinates(phase.view(np.uint8), beneath.T, np.float32, order=1, mode="nearest")
+            self.colours[hit[share > 0.5]] = rgb(colour)
 
     def figure(self, *, front: bool) -> Figure:
         depth = np.full(self.inside.shape, np.inf)
