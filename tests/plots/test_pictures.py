@@ -126,6 +126,14 @@ def test_a_ball_of_voxels_and_a_sphere_appear_where_they_are():
     assert np.linalg.det(view.basis * [[1], [1], [-1]]) == pytest.approx(1), "the picture is no mirror image"
 
 
+@pytest.mark.parametrize("options", [{"kind": "block"}, {"kind": "isosurface", "phase": "micro"}])
+def test_a_volume_shows_its_microporous_phase(options):
+    solid = np.zeros((12, 12, 12), bool)
+    shown = image(tp.plot(tp.Medium(solid, micro=~solid), **options))
+    red, green, blue = np.median(shown[shown[..., 3] > 0, :3].astype(float), axis=0)
+    assert (red / blue, green / blue) == pytest.approx((0x5F / 0xD0, 0xB0 / 0xD0), abs=0.1)
+
+
 def test_the_cutout_shows_what_the_block_hides():
     pore = np.zeros((20, 20, 20), bool)
     pore[13:17, 3:7, 13:17] = True

@@ -130,7 +130,9 @@ def _shadow(stack: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
     if outline is None:
         return None
     inside = _fill(outline.reach, shadow.shape)
-    sparse = stack[middle][inside].mean() < 0.5 and ndimage.label(stack[middle] & inside)[1] >= 10
+    sparse = (
+        stack[middle][inside].mean() < 0.5 < shadow[inside].mean() and ndimage.label(stack[middle] & inside)[1] >= 10
+    )
     return np.broadcast_to(inside, stack.shape) if sparse else None
 
 
@@ -160,7 +162,7 @@ def _wrap(matter: np.ndarray, region: np.ndarray, *, held: bool) -> tuple[np.nda
 
     The surer it is that this is no chance, the less round it need be; ``held`` says that a holder was found around it.
     """
-    corners = _hull(matter)
+    corners = _hull(matter if held else ndimage.binary_opening(matter, np.ones((2, 2))))
     if corners is None:
         return None
     heights = corners @ _NORMALS
@@ -170,7 +172,7 @@ def _wrap(matter: np.ndarray, region: np.ndarray, *, held: bool) -> tuple[np.nda
     if thickness < 0.75 or beyond.mean() < 0.015 or inside.mean() < 0.04:
         return None
     depth, share = ndimage.distance_transform_edt(~beyond), matter[inside].mean()
-    sharp = bool(matter[inside & (depth <= 2)].mean() > max(_SHARP, 0.5 * share))
+    sharp = bool(matter[inside & (depth <= 2)].mean() > max(0.55 if held else _SHARP, 0.5 * share))
     # Where the frame or the field of view cuts the plug, the hull says nothing of its shape.
     free = ndimage.binary_erosion(region, np.ones((3, 3)))
     seen = free[tuple(corners.T)]
@@ -200,11 +202,12 @@ def _wrap(matter: np.ndarray, region: np.ndarray, *, held: bool) -> tuple[np.nda
 
 def _hull(matter: np.ndarray) -> np.ndarray | None:
     """The corners, in order, of the convex hull of the matter without its dust and any scraps of a sleeve."""
-    labels, _ = ndimage.label(ndimage.binary_opening(matter, np.ones((2, 2))))
+    labels, _ = ndimage.label(matter, np.ones((3, 3)))
     areas = np.bincount(labels.ravel())[1:]
-    if not areas.size:
+    if not areas.size or areas.max() < 4:
         return None
-    solid = np.r_[False, areas >= areas.max() * (0.1 if areas.max() > areas.sum() / 2 else 0.005)][labels]
+    least = max(4, areas.max() * (0.1 if areas.max() > areas.sum() / 2 else 0.005))
+    solid = np.r_[False, areas >= least][labels]
     rows = np.flatnonzero(solid.any(1))
     ends = np.c_[np.tile(rows, 2), np.r_[solid[rows].argmax(1), solid.shape[1] - 1 - solid[rows, ::-1].argmax(1)]]
     try:
