@@ -24,7 +24,7 @@ PLUGS = {
     "cut by the frame": (np.hypot(Y - 16, X) < 42, False),
     "wider than the frame": (RADIUS < 57, False),
     "with a flat": ((RADIUS < 42) & (Y < 36), False),
-    "fluted": (RADIUS < 41 + 1.2 * np.sin(9 * ANGLE), False),
+    "fluted": (41 + 1.2 * np.sin(9 * ANGLE) > RADIUS, False),
     "shorter than the stack": ((RADIUS < 40) & (abs(Z) < 9), False),
     "in a tube": (RADIUS < 37, TUBE),
     "leaning on a tube": (np.hypot(Y - 7, X) < 35.5, TUBE),
