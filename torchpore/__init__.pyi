@@ -91,6 +91,8 @@ from .models.micro_phase import MicroPhase as MicroPhase
 from .morphology.capillary import CapillaryCurve as CapillaryCurve
 from .morphology.clusters import connected_porosity as connected_porosity
 from .morphology.clusters import remove_floating_solid as remove_floating_solid
+from .morphology.grain_sizes import GrainSizes as GrainSizes
+from .morphology.grain_sizes import grain_sizes as grain_sizes
 from .morphology.intrusion import Intrusion as Intrusion
 from .morphology.intrusion import intrusion as intrusion
 from .morphology.opening import PoreSizes as PoreSizes
