@@ -53,6 +53,8 @@ nav:
       - plug.md
       - files.md
       - segmentation.md
+      - scale-bars.md
+      - grain-sizes.md
       - tables.md
       - serial-sections.md
       - ensembles.md

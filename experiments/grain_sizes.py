@@ -40,6 +40,13 @@ def main() -> None:
         rows.append([name, *errors, " / ".join(f"{each:.2f}" for each in (sorting, *(r.sorting for r in found)))])
     header = ["spheres", "median, volume", "12 sections", "one section", "sorting: true / volume / sections"]
     write_table("grain-sizes", "packings", header, rows)
+    rows = []
+    for porosity in (0.3, 0.2, 0.1):
+        model = tp.GrainModel(porosity=porosity, diameter=20, size_spread=0.01, angularity=0.7)
+        volume = model.sample((128,) * 3, seed=0)
+        medians = [tp.grain_sizes(medium).median for medium in (volume, sections(volume))]
+        rows.append([porosity, *(f"{median / 20 - 1:+.0%}" for median in medians)])
+    write_table("grain-sizes", "angular", ["porosity", "median, volume", "12 sections"], rows)
 
 
 if __name__ == "__main__":

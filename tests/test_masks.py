@@ -60,6 +60,7 @@ HONOURS = {
     "extract_network": lambda m: (network(m, "watershed"), network(m, "skeleton")),
     "fit": lambda m: tp.fit(middle(m), model="gaussian", seed=0).porosity,
     "formation_factor": lambda m: tp.formation_factor(m, dtype=torch.float64).value,
+    "grain_sizes": lambda m: ((found := tp.grain_sizes(m)).median, on_grid(found.grains, m)),
     "information_dimension": lambda m: curve(tp.information_dimension(m, sizes=[1, 2, 4])),
     "intrusion": lambda m: [(r.critical_radius, r.depth) for r in (tp.intrusion(m), tp.intrusion(m, faces="all"))],
     "lacunarity": lambda m: curve(tp.lacunarity(m)),

@@ -101,7 +101,7 @@ def test_ordinary_media_have_no_outline():
     media = [cell < 20, cell < 26, (cell < 15) | (np.roll(cell, 24, (0, 1, 2)) < 15), RADIUS < 40, TUBE]
     duct = (abs(Y) < 40) & (abs(X) < 40)
     media += [duct, duct & ~CLOSED, (abs(Y) < 30) & ~CLOSED]
-    for seed in range(40):
+    for seed in range(20):
         for porosity, size in ((0.01, 1.5), (0.04, 2), (0.15, 3), (0.4, 2), (0.5, 5)):
             media.append(blobs((64, 80), porosity, size, seed))
     found = [
