@@ -1,6 +1,7 @@
 experiment: transport
 page: transport-validation
-studies: [closed_forms, spheres, same_scheme, published, subcubes, refinement, scan_tensor, softness]
+studies: [closed_forms, spheres, same_scheme, published, subcubes, refinement, scan_tensor, softness, stopping,
+          brinkman, contrast, estaillades]
 closed_forms:
   widths: [4, 8, 16, 32, 64]
 spheres:
@@ -36,3 +37,21 @@ softness:
   length: 4
   values: [0.1, 0.03, 0.01, 0.003, 0.001]
   seed: 0
+stopping:
+  tolerances: [0.01, 0.001, 0.0001]
+  seed: 2
+brinkman:
+  width: 32
+  permeabilities: [1.0e-9, 0.001, 0.1, 1, 10, 100]
+contrast:
+  edge: 64
+  length: 4
+  micro: 0.4
+  porosities: [0.05, 0.25]
+  permeabilities: [100, 1, 0.001, 1.0e-6, 1.0e-9, 0]
+  seeds: [0, 1]
+# The microporous phase's permeability and porosity, as given with the scan in the xpm repository.
+estaillades:
+  spacing: 4um
+  millidarcy: 9.86
+  porosity: 0.419

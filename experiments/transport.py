@@ -1,5 +1,6 @@
 """The solvers on voxels against closed forms, published values and a separate implementation."""
 
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,6 +9,7 @@ import torch
 
 import torchpore as tp
 from experiments.common import DATA, load_config, load_rock, write_table
+from torchpore.core.units import MILLIDARCY
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -156,10 +158,77 @@ def softness(config: dict[str, Any]) -> Table:
     return ["softness", "K over the hard K", "F over the hard F"], rows
 
 
-STUDIES = {
-    study.__name__: study
-    for study in (closed_forms, spheres, same_scheme, published, subcubes, refinement, scan_tensor, softness)
-}
+def brinkman(config: dict[str, Any]) -> Table:
+    """Errors in K for a microporous slit, and for open and microporous layers along and across the flow."""
+    width, rows = config["width"], []
+    half, pore = width / 2, np.indices((4, 2 * width))[1] < width
+    slit = tp.Medium(np.zeros((4, width), bool), micro=np.ones((4, width), bool))
+    layers = tp.Medium(pore, periodic=True, micro=~pore)
+    for micro in config["permeabilities"]:
+        ratio, options = half / micro**0.5, {"micro_permeability": micro, "tolerance": 1e-5}
+        along = half**2 / 6 + 1.5 * micro + half**2 / (2 * ratio * np.tanh(ratio))
+        cases = [
+            (k(slit, **options), micro * (1 - np.tanh(ratio) / ratio)),
+            (k(layers, 0, boundary="periodic", **options), along),
+            (k(layers, 1, boundary="periodic", **options), 2 * micro),
+        ]
+        rows.append([f"{micro:g}", *(off(*case) for case in cases)])
+    return ["k in voxel²", "Brinkman's slit", "layers in parallel", "layers in series"], rows
+
+
+def contrast(config: dict[str, Any]) -> Table:
+    """K, and the iterations that it takes, in a Gaussian rock whose open pores connect and in one where they do not."""
+    covariance, shape = tp.GaussianCovariance(config["length"]), (config["edge"],) * 3
+    with torch.no_grad():
+        first, second = (tp.gaussian_field(covariance, shape, seed=seed) for seed in config["seeds"])
+    clay = tp.threshold(second, porosity=config["micro"]).pore
+    rocks = [tp.Medium(tp.threshold(first, porosity=p).pore, periodic=True, micro=clay) for p in config["porosities"]]
+    rows, header = [], ["k in voxel²"]
+    for micro in config["permeabilities"]:
+        flows = [tp.permeability(rock, boundary="periodic", fields=False, micro_permeability=micro) for rock in rocks]
+        rows.append([f"{micro:g}", *(cell for flow in flows for cell in (f"{flow.value:.4g}", flow.iterations))])
+    for porosity in config["porosities"]:
+        header += [f"K at an open porosity of {porosity}", "iterations"]
+    return header, rows
+
+
+def estaillades(config: dict[str, Any]) -> Table:
+    """A limestone that flows through its microporous phase."""
+    with np.load(DATA / "rocks" / "estaillades.npz") as file:
+        rock, rows = tp.Medium(file["pore"], config["spacing"], micro=file["micro"]), []
+    micro = (
+        {"micro_permeability": config["millidarcy"] * MILLIDARCY},
+        {"micro_formation_factor": config["porosity"] ** -2},
+    )
+    for axis in range(3):
+        row: list[Any] = [axis]
+        for solve, given, unit in zip((k, f), micro, (MILLIDARCY, 1), strict=True):
+            start = time.process_time()
+            row += [solve(rock, axis, boundary="mirrored", **given) / unit, f"{time.process_time() - start:.0f}"]
+        rows.append(row)
+    return ["axis", "K in mD", "CPU seconds", "F", "CPU seconds"], rows
+
+
+def stopping(config: dict[str, Any]) -> Table:
+    """The error in K at each tolerance, against a tight solve in float64."""
+    pinholes = np.ones((60, 32, 32), bool)
+    pinholes[10::10] = False
+    pinholes[10::20, 3, 3] = pinholes[20::20, 28, 28] = True
+    cases = {
+        "Berea, 128³": load_rock("berea", 128).pore,
+        "five pinholes in series": pinholes,
+        "random voxels near percolation": np.random.default_rng(config["seed"]).random((40, 40, 40)) < 0.33,
+    }
+    rows = []
+    for name, pore in cases.items():
+        exact = k(pore, dtype=torch.float64, tolerance=1e-8)
+        flows = [tp.permeability(pore, fields=False, tolerance=tolerance) for tolerance in config["tolerances"]]
+        rows.append([name, *(f"{off(float(flow.value), exact, 4)} ({flow.iterations})" for flow in flows)])
+    return ["medium", *(f"tolerance {100 * tolerance:g} %" for tolerance in config["tolerances"])], rows
+
+
+TWO_PHASE = closed_forms, spheres, same_scheme, published, subcubes, refinement, scan_tensor, softness, stopping
+STUDIES = {study.__name__: study for study in (*TWO_PHASE, brinkman, contrast, estaillades)}
 
 
 def main(config: dict[str, Any]) -> None:
