@@ -54,6 +54,12 @@ def test_the_value_settles_before_the_residual(method):
     torch.testing.assert_close(value, b @ torch.linalg.solve(matrix, b), rtol=1e-4, atol=0)
 
 
+def test_minres_refuses_an_indefinite_preconditioner():
+    inverse = torch.diag(torch.tensor([1.0] * 19 + [-1.0], dtype=torch.float64))
+    with pytest.raises(tp.ConvergenceError):
+        solve(minres, dense(definite(20), inverse), random(20), Stop(1e-8), "a test")
+
+
 def test_over_relaxation_solves_a_chain_faster_than_gauss_seidel():
     chain = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(30, 30))
     rhs = random(2, 30)

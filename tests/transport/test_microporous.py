@@ -119,6 +119,12 @@ def test_any_contrast_is_solved_in_few_iterations(porosity, micro):
     assert current.value == approx(f(medium, 1 / micro, dtype=torch.float64), rel=1e-3)
 
 
+def test_phases_mixed_voxel_by_voxel_meet_a_tight_solve():
+    noise = np.random.default_rng(0).random((40, 40, 40))
+    medium = tp.Medium(noise < 0.25, micro=noise > 0.6)
+    assert k(medium, 2e-4) == approx(k(medium, 2e-4, dtype=torch.float64), rel=1e-3)
+
+
 def test_a_masked_sample_is_sleeved_at_its_own_edge():
     inner = rock(0.06, (12, 13, 14))
     pore, micro, valid = (np.pad(grid, 2) for grid in (inner.pore, inner.micro, np.ones(inner.shape, bool)))

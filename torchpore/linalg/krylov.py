@@ -68,7 +68,8 @@ def minres(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
         v_old.mul_(-beta / beta_old).add_(system.multiply(z, z_next), alpha=1 / beta)
         alpha = float(dot(v_old, z)) / beta
         v, v_old = v_old.add_(v, alpha=-alpha / beta), v
-        beta_next = math.sqrt(max(float(dot(v, system.precondition(v, z_next))), 0))
+        square = float(dot(v, system.precondition(v, z_next)))
+        beta_next = math.sqrt(max(square, 0)) if square > -1e-6 else math.nan  # an indefinite preconditioner must fail
 
         # One more column of the Lanczos matrix's QR factors. The direction is (z/β − near·w − far·w_old)/pivot.
         above = beta if scale else 0.0

@@ -28,6 +28,8 @@ class Multigrid:
         1 for a V-cycle, 2 for a W-cycle.
     boost : float
         The factor on each coarse correction, below 2. Piecewise constant functions overstate a smooth error's energy.
+    repeated : bool
+        Whether a finer grid visits this one twice, which is positive definite only if the boosts here do not compound.
 
     References
     ----------
@@ -42,21 +44,21 @@ class Multigrid:
         visits: int = 2,
         boost: float = 1.8,
         device: torch.device | str = "cpu",
+        repeated: bool = False,
     ) -> None:
         self.matrix = matrix = Laplacian(coefficients, device)
         self._sweep = list(itertools.pairwise(matrix.colours))
-        self._visits, self._boost = visits, boost
         self._scratch = zeros(matrix.size, matrix.diagonal)
         self._coarse: Multigrid | None = None
         self._direct: _Direct | None = None
         if steps:
-            self._coarse = Multigrid(
-                coefficients.coarsened(steps[0]), steps[1:], visits=visits, boost=boost, device=device
-            )
-            self._parent, self._parent_tensor = steps[0].parent, on_device(steps[0].parent, device)
-            self._buffers = zeros((4, steps[0].graph.size), matrix.diagonal).unbind()
             # A second visit is affordable only where the grid shrinks faster than the visits grow.
             self._twice = visits > 1 and len(steps) > 1 and (len(steps) < 5 or 2.5 * steps[0].graph.size < matrix.size)
+            self._boost = 1 if repeated and not self._twice and len(steps) > 1 else boost
+            coarse, repeated = coefficients.coarsened(steps[0]), repeated or self._twice
+            self._coarse = Multigrid(coarse, steps[1:], visits=visits, boost=boost, device=device, repeated=repeated)
+            self._parent, self._parent_tensor = steps[0].parent, on_device(steps[0].parent, device)
+            self._buffers = zeros((4, steps[0].graph.size), matrix.diagonal).unbind()
         elif matrix.size <= DIRECT_SIZE:
             self._direct = _Direct(coefficients)
 
