@@ -1,5 +1,6 @@
 """The manual's examples run, its commands parse and its links lead somewhere."""
 
+import inspect
 import re
 import shlex
 from collections import Counter
@@ -67,3 +68,10 @@ def test_links_resolve(page):
         if "://" not in link and not (target.exists() and (not anchor or anchor in anchors(target))):
             broken.append(link)
     assert not broken
+
+
+def test_every_public_function_says_what_it_returns():
+    functions = {name: inspect.unwrap(getattr(tp, name)) for name in tp.__all__}
+    docstrings = {name: inspect.getdoc(thing) for name, thing in functions.items() if inspect.isfunction(thing)}
+    assert "predict" in docstrings
+    assert not [name for name, text in docstrings.items() if not re.search(r"^(Returns|Yields)\n-+\n", text, re.M)]
