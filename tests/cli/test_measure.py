@@ -79,7 +79,19 @@ def test_every_measurement_reaches_the_json_and_the_report(cli, rock):
         "--diffusivity",
         "2e-9",
     )
-    words = (*raw(rock), "--spacing", "5um", "--axis", "0", "--also", *QUANTITIES, "--peclet", "1", "5", *lab)
+    words = (
+        *raw(rock),
+        "--spacing",
+        "5um",
+        "--axis",
+        "0",
+        "--also",
+        *QUANTITIES.keys() - {"grain_sizes"},
+        "--peclet",
+        "1",
+        "5",
+        *lab,
+    )
     done = cli("measure", *words, "--out", "out", "--json")
     result, medium = done.json, tp.Medium(rock, "5um")
     assert result == json.loads(Path("out/result.json").read_text())
@@ -188,3 +200,12 @@ def test_the_result_says_how_a_picture_was_segmented(cli, rock):
     words = ("--pore", "black", "--threshold", "100", "--only", "porosity", "--json", "--out", "out")
     how = cli("measure", "grey.npy", *words).json["inputs"][0]["segmentation"]
     assert (how["method"], how["settings"]["threshold"], "weights" in how) == ("grey", 100, False)
+
+
+def test_grain_sizes_of_equal_balls(cli):
+    offsets = np.indices((48, 48, 48)) % 16 - 7.5
+    np.save("balls.npy", (offsets**2).sum(0) > 6**2)
+    result = cli("measure", "balls.npy", "--spacing", "10um", "--only", "grain-sizes", "--json", "--out", "out").json
+    assert result["grain_sizes"]["median_diameter_m"] == pytest.approx(120e-6, rel=0.03)
+    assert result["grain_sizes"]["count"] == 27
+    assert "Grain sizes" in Path("out/report.html").read_text(encoding="utf-8")

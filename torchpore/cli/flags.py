@@ -32,6 +32,7 @@ def add_job(parser: argparse.ArgumentParser, job: type[Job]) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else, on stdout")
     parser.add_argument("--quiet", action="store_true", help="print no progress bar and no summary")
     parser.set_defaults(job=job)
+    parser.usage = f"%(prog)s [options] {job.model_fields[job.unnamed].title or 'FILE'}"
 
 
 def job_of(args: argparse.Namespace) -> Job:

@@ -15,6 +15,7 @@ from torchpore.core.options import (
     Number,
     Options,
     Switch,
+    Tables,
     Text,
     Whole,
     Written,
@@ -73,7 +74,7 @@ class Source(Reading):
     fixed_frame: Switch = option("align sections that were each placed against one reference", False)
 
 
-class Modelling(Measuring, Plug, Source):
+class Modelling(Tables, Plug, Source):
     """Modelling"""
 
     column: Text = option("the column of a correlation table that has several")
@@ -89,14 +90,14 @@ class MeasureOptions(Selecting, Source, RawReading):
     """The options of the task that measures one medium."""
 
 
-class PredictOptions(Micropores, Modelling):
+class PredictOptions(Measuring, Micropores, Modelling):
     """Modelling"""
 
     realisations: Realisations = option("how many volumes to draw and solve (default: chosen)")
     calibration: File = option("the calibration.json that `torchpore well` made from your own plugs")
 
 
-class GenerateOptions(Modelling, Selecting):
+class GenerateOptions(Selecting, Modelling):
     """The options of the task that fits a model once, and measures one realisation of it for each seed."""
 
 

@@ -75,6 +75,18 @@ def fractal(sheet: "tp.Measurements") -> None:
         sheet.results[name.replace("_", " ").capitalize()] = result
 
 
+@quantity("the grains' diameters by volume, and their sorting")
+def grain_sizes(sheet: "tp.Measurements") -> None:
+    sizes, unit = tp.grain_sizes(sheet.medium), sheet.unit
+    diameters = {"median": sizes.median, "p10": sizes.quantile(0.1), "p90": sizes.quantile(0.9)}
+    values: dict[str, Any] = {f"{name}_diameter_{unit}": value for name, value in diameters.items()}
+    values.update(sorting_phi=sizes.sorting, count=sizes.count, correction=sizes.correction)
+    sheet.values["grain_sizes"] = values | {"curve": {f"diameter_{unit}": sizes.diameter, "fraction": sizes.fraction}}
+    sorting = f"sorting {sizes.sorting:.2f} φ ({sizes.sorting_class})"
+    sheet.lines["median grain diameter"] = f"{sheet.length(sizes.median)} by volume; {sorting}"
+    sheet.results["Grain sizes"] = sizes
+
+
 def curve_values(curve: "tp.Correlation") -> dict[str, Any]:
     """A function of lag, for JSON."""
     return {f"lag_{curve.unit}": curve.lags, "value": curve.values}
