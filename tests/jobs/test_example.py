@@ -11,6 +11,7 @@ def test_the_example_reads_back_as_a_users_photograph_would(tmp_path):
     assert torch.equal(section.pore, example.section.pore)
     assert section.spacing == pytest.approx(example.section.spacing)
     assert float(tp.porosity(section)) == pytest.approx(0.21, abs=0.005)
+    assert float(section.micro.float().mean()) == pytest.approx(0.08, abs=0.025)
     with Image.open(path) as picture:
         assert "synthetic" in picture.info["Title"]
     assert not torch.equal(tp.example_section(1).photograph, example.photograph)

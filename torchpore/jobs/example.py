@@ -13,16 +13,17 @@ from torchpore.core.medium import Medium, hard_pore
 from torchpore.core.record import Record
 from torchpore.core.seeds import Seed, numpy_generator, spawn_seeds
 from torchpore.imaging.segment import segment
-from torchpore.io.atomic import PathLike, atomic_path
+from torchpore.io.atomic import PathLike, atomic_path, expanded
 from torchpore.models.grain import GrainModel
+from torchpore.models.micro_phase import MicroPhase
 
 _SHAPE, _SPACING = (560, 720), 4e-6
-_EPOXY = (52, 140, 205)
+_EPOXY, _CLAY = (52, 140, 205), (140, 158, 162)
 _MINERALS = {(232, 226, 216): 0.5, (218, 211, 200): 0.27, (200, 186, 168): 0.15, (150, 128, 104): 0.08}
 
 
 class ExampleSection(Record):
-    """A picture that looks like a sandstone in blue epoxy, and is of no real rock.
+    """A picture that looks like a sandstone with clay in blue epoxy, and is of no real rock.
 
     Attributes
     ----------
@@ -41,7 +42,11 @@ class ExampleSection(Record):
 
 
 def example_section(seed: Seed = 0) -> ExampleSection:
-    """Cut a section from a grain model with a porosity of 0.21 and grains of 180 µm, and colour it.
+    """Cut a section from a grain model with an open porosity of 0.21, grains of 180 µm and 8 % of clay, and colour it.
+
+    Returns
+    -------
+    ExampleSection
 
     Examples
     --------
@@ -51,13 +56,21 @@ def example_section(seed: Seed = 0) -> ExampleSection:
     (torch.Size([560, 720, 3]), 0.21)
     """
     rock, colours = spawn_seeds(seed, 2)
-    pore = hard_pore(GrainModel(porosity=0.21, spacing=_SPACING, diameter="180um").sample(_SHAPE, seed=rock))
-    photograph = _photograph(pore, numpy_generator(colours))
+    model = GrainModel(porosity=0.21, spacing=_SPACING, diameter="180um")
+    model.micro = MicroPhase(0.08, length=8, lining=0.15, grains=1, patches=(0, 0.3, 0, 0))
+    truth = model.sample(_SHAPE, seed=rock)
+    photograph = _photograph(hard_pore(truth), np.asarray(truth.micro), numpy_generator(colours))
     return ExampleSection(torch.from_numpy(photograph), segment(photograph, pore="blue", spacing=_SPACING))
 
 
 def write_example(path: PathLike, *, seed: Seed = 0, overwrite: bool = False) -> Path:
-    """Write the photograph of `example_section` as a PNG that holds its pixel size and says that it is synthetic."""
+    """Write the photograph of `example_section` as a PNG that holds its pixel size and says that it is synthetic.
+
+    Returns
+    -------
+    Path
+        The file.
+    """
     if Path(path).suffix.lower() != ".png":
         raise InputError(f"the example is written as a PNG: end {path} in .png")
     with atomic_path(path, overwrite=overwrite) as scratch:
@@ -65,16 +78,16 @@ def write_example(path: PathLike, *, seed: Seed = 0, overwrite: bool = False) ->
         notes.add_text("Title", example.name)
         notes.add_text("Description", "Synthetic: made by torchpore's grain model, and of no real rock. Pore is blue.")
         Image.fromarray(example.photograph.numpy()).save(scratch, pnginfo=notes, dpi=(0.0254 / example.spacing,) * 2)
-    return Path(path)
+    return expanded(path)
 
 
-def _photograph(pore: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Grains in mineral colours with dark rims and dust, blurred as by a lens."""
-    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(~pore), 2)
+def _photograph(pore: np.ndarray, clay: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Grains in mineral colours with dark rims and dust, and clay that has taken some dye, blurred as by a lens."""
+    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(~(pore | clay)), 2)
     markers = np.zeros(pore.shape, int)
     centres = feature.peak_local_max(depth, min_distance=9, exclude_border=False)
     markers[tuple(centres.T)] = np.arange(len(centres)) + 1
-    grains = segmentation.watershed(-depth, markers, mask=~pore)
+    grains = segmentation.watershed(-depth, markers, mask=~(pore | clay))
     minerals = rng.choice(list(_MINERALS), len(centres) + 1, p=list(_MINERALS.values()))
 
     def mottle(width: float) -> np.ndarray:
@@ -85,5 +98,6 @@ def _photograph(pore: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     shade = rng.normal(1, 0.025, len(minerals))[grains] - 0.12 * dust
     shade -= segmentation.find_boundaries(grains, mode="inner") * (0.17 + 0.05 * mottle(4))
     picture = np.where(pore[..., None], _EPOXY * (1 + 0.04 * mottle(6))[..., None], minerals[grains] * shade[..., None])
+    picture = np.where(clay[..., None], _CLAY * (1 + 0.07 * mottle(0.8))[..., None], picture)
     picture = ndimage.gaussian_filter(picture, (0.6, 0.6, 0)) + rng.normal(0, 1.5, picture.shape)
     return picture.clip(0, 255).astype(np.uint8)

@@ -132,7 +132,8 @@ def _estimate(axes: Any, estimate: Any, scale: float, label: str, by_axis: bool)
     gap = max(1.0, len(each) / 5)
     places = len(each) + gap * (1.4 + np.arange(len(along)))
     axes.plot(np.arange(len(each)) + 1, each, "o", label="realisation, mean over axes", clip_on=False)
-    axes.plot(places, along, "s", label="axis, mean over realisations" * by_axis, clip_on=False)
+    if by_axis:
+        axes.plot(places, along, "s", label="axis, mean over realisations", clip_on=False)
     if math.isfinite(value):
         axes.axhline(value, color=INK, linewidth=1, label="prediction")
     if math.isfinite(low):

@@ -8,7 +8,7 @@ from torchpore.core.errors import TorchporeWarning
 from torchpore.morphology.capillary import CapillaryCurve
 from torchpore.transport.laws import katz_thompson, kozeny_carman
 
-_PARTICLE, _PARTICLE_ERROR = 2e-6, math.log(2.5)
+_PARTICLE, _PARTICLE_ERROR = 1e-6, math.log(3)
 """The diameter of the crystals of micrite or clay, and the standard deviation of its logarithm."""
 _EXPONENT, _EXPONENT_ERROR = 2.0, 0.25
 """Archie's m within the phase, and its standard deviation."""
