@@ -78,6 +78,7 @@ nav:
           - skeleton.md
           - moran.md
   - Validation:
+      - laboratory.md
       - accuracy.md
       - transport-validation.md
       - benchmarks.md
