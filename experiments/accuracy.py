@@ -2,16 +2,18 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import torchpore as tp
 from experiments import accuracy_runs as runs
+from experiments import scans
 from experiments.accuracy_runs import Run
 from experiments.common import ROOT, load_config, load_rock, write_table
 from torchpore.io.atomic import write_text
+from torchpore.prediction.plug import NINETY
 
 _PAGE = "accuracy"
 
@@ -70,11 +72,6 @@ def sections(study: Study) -> None:
     header = ["predicted / true", "", *study.names, "mean abs. ln"]
     table = [[label, key, *study.row(found, key)] for key in "KF" for label, found in rows.items()]
     write_table(_PAGE, "settings", header, table)
-    write_table(ROOT / "README.md", "accuracy", header, [table[i] for i in (0, 1, 2, 3, 4, 5, 9)])
-
-    best = settings["12 sections and the porosity"]
-    singles = [[key, *(_ratios(study, rock, best[rock], key) for rock in study.rocks)] for key in "KF"]
-    write_table(_PAGE, "draws", ["each draw", *study.names], singles)
 
     coverage = []
     pairs = {
@@ -88,6 +85,32 @@ def sections(study: Study) -> None:
         counts = [f"{count} of {len(cases)}" for count in (*held, grains)]
         coverage.append([label, *counts, f"{min(spans):.2f} to {max(spans):.2f}"])
     write_table(_PAGE, "intervals", ["", "holds K", "holds F", "chose grains", "span of K's interval"], coverage)
+
+
+def every_scan(study: Study) -> None:
+    """Twelve sections and the porosity of each scan, with the same box and boundaries for truth and prediction."""
+    rows, logs = [], []
+    for name in study.config["scans"]:
+        run, true = study.run(scans.like_the_scan, name, study.config["scan_realisations"]), study.truth(name)
+        ratios = [run[key] / true[key] for key in "KF"]
+        logs.append(np.abs(np.log(ratios)))
+        held = [key for key, log in zip("KF", logs[-1], strict=True) if log < NINETY * run[f"{key} error"]]
+        bedding = f"{run['kv/kh']:.2f} ({true['kv/kh']:.2f})"
+        label = name.replace("_", " ").capitalize()
+        rows.append([label, f"{true['porosity']:.2f}", run["family"], *map(_ratio, ratios), ", ".join(held), bedding])
+    rows.append(["**mean abs. ln**", "", "", *map(_ratio, np.mean(logs, 0)), "", ""])
+    header = ["scan", "porosity", "family", "K / true", "F / true", "interval holds", "kv/kh (true)"]
+    write_table(_PAGE, "scans", header, rows)
+
+
+def three_phases(study: Study) -> None:
+    """Estaillades, whose open pores barely connect, with its microporous phase."""
+    true, run = study.run(scans.three_phase_truth), study.run(scans.three_phase_prediction)
+    rows = [
+        [label, *(f"{x:.3g}" for x in (true[key], run[f"{key} solved"], run[key]))]
+        for key, label in (("K", "K (mD)"), ("F", "F"))
+    ]
+    write_table(_PAGE, "three-phases", ["", "the scan", "predicted, three phases", "the plug's estimate"], rows)
 
 
 def plug(study: Study) -> None:
@@ -176,13 +199,12 @@ def _ratio(value: float) -> str:
     return "∞" if math.isinf(value) else f"{value:.2f}"
 
 
-def _ratios(study: Study, rock: str, found: Iterable[Run], key: str) -> str:
-    return ", ".join(_ratio(run[key] / study.truth(rock)[key]) for run in found)
-
-
 def main(config: dict[str, Any]) -> None:
     """Run the studies that the config names."""
-    studies = {each.__name__: each for each in (sections, plug, recovery, resolution, other, ideas, picture)}
+    studies = {
+        each.__name__: each
+        for each in (every_scan, three_phases, sections, plug, recovery, resolution, other, ideas, picture)
+    }
     for name in config["studies"]:
         studies[name](Study(config))
 

@@ -1,6 +1,7 @@
 """The single runs of the accuracy study. Each returns plain numbers, with K in voxel² of the scan."""
 
 import functools
+import math
 import time
 import warnings
 from collections.abc import Sequence
@@ -44,10 +45,14 @@ def cut(rock: tp.Medium, count: int, seed: int) -> list[tp.Medium]:
 
 def truth(name: str) -> Run:
     """The solve on the scan, with the default boundaries."""
-    rock = scan(name)
+    return solve_sealed(scan(name))
+
+
+def solve_sealed(rock: tp.Medium) -> Run:
+    """The means over the axes, with fixed pressure on the end faces and sealed sides."""
     flows = [float(tp.permeability(rock, axis, fields=False, tolerance=3e-3).value) for axis in range(3)]
     currents = [1 / float(tp.formation_factor(rock, axis, fields=False).value) for axis in range(3)]
-    ratio = 2 * flows[0] / (flows[1] + flows[2])
+    ratio = 2 * flows[0] / (flows[1] + flows[2] or math.nan)
     return {"K": np.mean(flows), "F": 1 / np.mean(currents), "porosity": float(tp.porosity(rock)), "kv/kh": ratio}
 
 
