@@ -80,7 +80,7 @@ def undrawn(monkeypatch):
     """Leaves out the drawing, which is most of a report's time, and lists what would have been drawn."""
     calls = []
     monkeypatch.setattr(report, "plot", lambda *what, **options: calls.append((*what, options)))
-    monkeypatch.setattr(report, "_embed", lambda figure: {"address": "data:,", "width": 1})
+    monkeypatch.setattr(report, "embed", lambda figure: {"address": "data:,", "width": 1})
     return calls
 
 

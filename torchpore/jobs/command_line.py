@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from torchpore.core import values
-from torchpore.core.options import Options, written
+from torchpore.core.options import Options, as_list, written
 from torchpore.core.units import MILLIDARCY
 
 _TEXTS: dict[Callable[[Any], Any], Callable[[Any], str]] = {
@@ -16,14 +16,22 @@ _TEXTS: dict[Callable[[Any], Any], Callable[[Any], str]] = {
 }
 
 
+def as_written(options: Options, part: type[Options] | None = None) -> dict[str, Any]:
+    """The settings that were given as a config has them: each a text, or a list of texts."""
+    found: dict[str, Any] = {}
+    for key, value in options.settings(part).items():
+        how = written(options.by_key()[key])
+        text = _TEXTS.get(how.parse, str)
+        found[key] = [text(item) for item in value] if how.many else value if how.nargs == 0 else text(value)
+    return found
+
+
 def command_line(name: str, paths: Sequence[str], options: Options, *, seed: int) -> str:
     """``torchpore NAME`` with these inputs and the options that were given, as a shell takes it."""
-    words, fields = ["torchpore", name, *paths], options.by_key()
-    for key, value in (options.settings() | {"seed": seed}).items():
-        how, flag = written(fields[key]) if key in fields else None, f"--{key.replace('_', '-')}"
+    words = ["torchpore", name, *paths]
+    for key, value in (as_written(options) | {"seed": str(seed)}).items():
         if key == getattr(options, "unnamed", None) or key == "overwrite" or value is False:
             continue
-        text = _TEXTS.get(how.parse, str) if how else str
-        texts = [] if value is True else [text(item) for item in (value if how and how.many else [value])]
+        flag, texts = f"--{key.replace('_', '-')}", [] if value is True else as_list(value)
         words += [f"{flag}={texts[0]}"] if len(texts) == 1 and texts[0].startswith("-") else [flag, *texts]
     return shlex.join(words)

@@ -72,22 +72,7 @@ def predict_files(
     names, device = options.requested(further=True), check_device(device)
     with caught_warnings() as caught:
         inputs = read_sections(paths, options)
-        options.check(inputs[0].data.unit)
-        prediction = tp.predict(
-            _source(inputs),
-            **_fitting(options),
-            **_box(options, inputs[0].data),
-            **options.settings(Micropores),
-            intrusion_curve=laboratory_intrusion(options),
-            calibration=options.calibration,
-            method=options.solver,
-            realisations=options.realisations,
-            also=[each for each in names if QUANTITIES[each].solve],
-            fields=bool(out),
-            seed=seed,
-            device=device,
-            log_dir=log_dir,
-        )
+        prediction = predict_inputs(inputs, options, seed=seed, device=device, fields=bool(out), log_dir=log_dir)
         sheet = describe_prediction(prediction, [item.name for item in inputs])
         if (alignment := inputs[0].alignment) is not None:
             add_alignment(stack := Measurements(alignment.medium, seed), alignment)
@@ -98,6 +83,34 @@ def predict_files(
     sheet.warnings.extend(dict.fromkeys([*caught, *prediction.warnings]))
     return _finished(
         sheet, inputs, folder, prediction, title=name, command=command_line("predict", paths, options, seed=seed)
+    )
+
+
+def predict_inputs(
+    inputs: Sequence[Input],
+    options: PredictOptions,
+    *,
+    seed: int,
+    device: Device,
+    fields: bool = False,
+    log_dir: str | None = None,
+) -> "tp.Prediction":
+    """`tp.predict` on sections or a table that have been read."""
+    options.check(inputs[0].data.unit)
+    return tp.predict(
+        _source(inputs),
+        **_fitting(options),
+        **_box(options, inputs[0].data),
+        **options.settings(Micropores),
+        intrusion_curve=laboratory_intrusion(options),
+        calibration=options.calibration,
+        method=options.solver,
+        realisations=options.realisations,
+        also=[each for each in options.requested(further=True) if QUANTITIES[each].solve],
+        fields=fields,
+        seed=seed,
+        device=device,
+        log_dir=log_dir,
     )
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import datetime
+import functools
 import io
 import math
 import re
@@ -93,6 +94,42 @@ def write_report(
     media = list(prediction.sections) if isinstance(prediction, Prediction) else [prediction]
     labels = [str(name) for name in _one_each(names, max(len(media), 1), "names")] if names is not None else []
     pictures = [None] * len(media) if photographs is None or not media else photographs
+    return write_page(
+        "prediction.html" if predicted else "medium.html",
+        path,
+        overwrite=overwrite,
+        title=title,
+        command=command,
+        names=labels,
+        subject=prediction,
+        warnings=list(dict.fromkeys([*getattr(prediction, "warnings", ()), *warnings])),
+        **described_inputs(media, _one_each(pictures, len(media), "photographs"), labels),
+        **_further({**own, **(measurements or {})}),
+        **(_derived(prediction) if isinstance(prediction, Prediction) else {}),
+    )
+
+
+def write_page(
+    template: str, path: PathLike, *, names: Sequence[str] = (), overwrite: bool = False, **context: Any
+) -> Path:
+    """Fill a template that extends ``page.html``, which needs a ``title`` and a ``command``."""
+    page = (
+        _environment()
+        .get_template(template)
+        .render(
+            date=datetime.date.today().isoformat(),
+            names=names,
+            synthetic=any("synthetic" in Path(name).name.lower() for name in names),
+            version=torchpore.__version__,
+            **context,
+        )
+    )
+    # A file name that is not valid Unicode cannot be written as it is.
+    return write_text(path, page.encode(errors="replace").decode(), overwrite=overwrite)
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("torchpore.report"),
         autoescape=True,
@@ -101,22 +138,8 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, box=_box, voxel=_voxel, millidarcy=lambda k: float(k) / MILLIDARCY)
-    environment.globals.update(draw=lambda *what, **options: _embed(plot(*what, **options)), kinds=kinds)
-    page = environment.get_template("prediction.html" if predicted else "medium.html").render(
-        subject=prediction,
-        title=title,
-        command=command,
-        date=datetime.date.today().isoformat(),
-        names=labels,
-        synthetic=any("synthetic" in Path(label).name.lower() for label in labels),
-        warnings=list(dict.fromkeys([*getattr(prediction, "warnings", ()), *warnings])),
-        version=torchpore.__version__,
-        **_inputs(media, _one_each(pictures, len(media), "photographs"), labels),
-        **_further({**own, **(measurements or {})}),
-        **(_derived(prediction) if isinstance(prediction, Prediction) else {}),
-    )
-    # A file name that is not valid Unicode cannot be written as it is.
-    return write_text(path, page.encode(errors="replace").decode(), overwrite=overwrite)
+    environment.globals.update(draw=lambda *what, **options: embed(plot(*what, **options)), kinds=kinds)
+    return environment
 
 
 def _one_each(items: Any, count: int, name: str) -> list[Any]:
@@ -127,7 +150,7 @@ def _one_each(items: Any, count: int, name: str) -> list[Any]:
     return items
 
 
-def _inputs(media: list[Medium], photographs: list[Any], names: list[str]) -> dict[str, Any]:
+def described_inputs(media: list[Medium], photographs: list[Any], names: list[str]) -> dict[str, Any]:
     """A row for each input, and those whose segmentation is shown: from the least porous to the most."""
     rows: list[dict[str, Any]] = [
         {"number": index + 1, "name": names[index] if names else "", "medium": medium, "photograph": photograph}
@@ -191,23 +214,23 @@ def _derived(prediction: Prediction) -> dict[str, Any]:
     return {
         "sealed": not float(prediction.permeability.value) > 0,
         "cementation": -math.log(factor) / math.log(prediction.porosity) if conducts else None,
-        "shares": [_shares(prediction.permeability), _shares(prediction.formation_factor)],
+        "shares": [error_shares(prediction.permeability), error_shares(prediction.formation_factor)],
         "plug_shares": [
-            each and _shares(each) for each in (prediction.plug_permeability, prediction.plug_formation_factor)
+            each and error_shares(each) for each in (prediction.plug_permeability, prediction.plug_formation_factor)
         ],
         "anisotropy": describe_anisotropy(prediction),
         "flow": prediction.flow,
     }
 
 
-def _shares(estimate: Estimate | PlugEstimate) -> dict[str, tuple[float, float]]:
+def error_shares(estimate: Estimate | PlugEstimate) -> dict[str, tuple[float, float]]:
     """For each known source of error, its factor at one standard deviation and its part of the variance."""
     errors = {source: error for source, error in estimate.errors.items() if 0 <= error < 50}
     variance = sum(error**2 for error in errors.values()) or 1.0
     return {source: (math.exp(error), error**2 / variance) for source, error in errors.items()}
 
 
-def _embed(figure: Figure) -> dict[str, Any]:
+def embed(figure: Figure) -> dict[str, Any]:
     """A figure as a data address, PNG unless that is large, with its width on the page."""
     buffer, kind = io.BytesIO(), "png"
     figure.savefig(buffer, format="png", dpi=150)
