@@ -57,6 +57,7 @@ nav:
       - grain-sizes.md
       - tables.md
       - serial-sections.md
+      - wells.md
       - ensembles.md
       - pictures.md
   - Methods:

@@ -170,3 +170,7 @@ from .transport.tensors import permeability_tensor as permeability_tensor
 
 __version__: str
 __all__: list[str]
+from .jobs.well.run import well as well
+from .prediction.well import Well as Well
+from .prediction.well import WellPlug as WellPlug
+from .prediction.well import WellScore as WellScore

@@ -1,0 +1,129 @@
+import warnings
+
+import openpyxl
+import pytest
+
+import torchpore as tp
+from torchpore.io.core_table import read_core_table
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Its name is no wildcard."""
+    (folder := tmp_path / "well [7]" / "set").mkdir(parents=True)
+    for name in ("a.png", "b1.PNG", "b2.PNG", "b10.PNG", "b1.csv", "c, d.png", "set/e.png"):
+        (folder.parent / name).touch()
+    monkeypatch.chdir(tmp_path)
+    return folder.parent
+
+
+@pytest.fixture
+def read(folder):
+    def read(text, **options):
+        (folder / "core.csv").write_text(text, encoding="utf-8")
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            return read_core_table(folder / "core.csv", **options)
+
+    return read
+
+
+HEADINGS = {
+    ("porosity", "0.18", 0.18): ["PHI", "Porosity", "Porosity (frac)", "φ", "CPOR", "Helium Porosity, v/v", "PHIT"],
+    ("porosity", "18", 0.18): ["He Por %", "Porosity (%)", "Por. He", "Porosity (p.u.)", "Porosity @ 800 psi (%)"],
+    ("porosity", "18 %", 0.18): ["Porosity"],
+    ("permeability", "250", 250 * tp.MILLIDARCY): [
+        *("Kair", "K klink (mD)", "Kh", "Perm", "K", "Permeability to air, md", "CKHA", "Horiz. Perm (mD)", "K∞"),
+        *("Klinkenberg Permeability (millidarcy)", "k_mD", "KmD", "Kinf [mD]"),
+    ],
+    ("permeability", "0.25", 250 * tp.MILLIDARCY): ["K (D)", "Permeability (darcy)"],
+    ("permeability", "2e-13", 2e-13): ["K (m²)", "permeability_m2", "k [m^2]"],
+    ("formation_factor", "18", 18): ["FF", "FRF", "F", "Formation Resistivity Factor", "Formation factor (F)"],
+    ("spacing", "2.5", 2.5e-6): [
+        "µm/px",
+        "Pixel size (um)",
+        "Resolution (µm/pixel)",
+        "microns per pixel",
+        "Scale (um/px)",
+    ],
+    ("spacing", "400", 2.5e-6): ["px/mm", "Pixels per mm"],
+    ("spacing", "2.5 µm", 2.5e-6): ["Pixel size"],
+    ("scale_bar", "0.5", 5e-4): ["Scale bar (mm)", "scale_bar_mm"],
+    ("scale_bar", "500um", 5e-4): ["Scale bar"],
+    ("depth", "5609.6", 5609.6): ["Depth (ft)", "Core depth, m", "MD (m)", "DEPTH_FT", "Depth (mMD)"],
+    ("name", "007", "007"): ["Plug No.", "Sample ID", "Sample #", "Plug", "ID"],
+}
+
+
+@pytest.mark.parametrize(("case", "heading"), [(case, each) for case, all_ in HEADINGS.items() for each in all_])
+def test_headings_as_laboratories_write_them(read, case, heading):
+    role, cell, value = case
+    [row] = read(f'Image,"{heading}",Remark\na.png,{cell},good\n').rows
+    assert (row.error, row.doubts) == ("", [])
+    assert getattr(row, role) == (value if role == "name" else pytest.approx(value, rel=1e-9, abs=0))
+
+
+def test_other_quantities_are_never_taken_for_these(read):
+    others = "Entry pressure (psi),Grain density (g/cc),Kv (mD),Vertical perm,kh (mD.ft)"
+    others += ",K (%),Visual porosity,Pore size (um)"
+    table = read(f"Thin section,{others},PHI,Kh\na.png,1,2,3,4,5,6,7,8,0.2,9\n")
+    assert table.columns == {"pictures": "Thin section", "porosity": "PHI", "permeability": "Kh"}
+    with pytest.raises(tp.TorchporeWarning, match=r"if 'Kv' is one, name it with --permeability-column"):
+        read("Image,PHI,Kv\na.png,0.2,3\n")
+
+
+def test_two_columns_for_one_role_need_a_choice(read):
+    text = "Image,PHI,Kair,K klink (mD)\na.png,0.2,12,10\n"
+    with pytest.raises(tp.InputError, match=r"'Kair' and 'K klink \(mD\)'.*--permeability-column"):
+        read(text)
+    assert read(text, columns={"permeability": "k klink"}).rows[0].permeability / tp.MILLIDARCY == pytest.approx(10)
+    assert read(text, columns={"permeability": "none"}).rows[0].permeability is None
+    with pytest.raises(tp.InputError, match=r"no column of pictures among Plug, PHI.*--pictures-column"):
+        read("Plug,PHI\nA,0.2\n")
+
+
+def test_cells_that_are_no_measurement_are_set_aside(read):
+    cells = ["<0.01", "fractured", "0", "-999.25", "n/a"]
+    rows = read("Plug,Image,PHI,K\n" + "".join(f"A,a.png,0.2,{cell}\n" for cell in cells)).rows
+    assert [(row.permeability, row.error, row.cells[3]) for row in rows] == [(None, "", cell) for cell in cells]
+    assert [len(row.doubts) for row in rows] == [1, 1, 1, 0, 0]
+    assert [row.name for row in rows] == ["A", "A (2)", "A (3)", "A (4)", "A (5)"]
+
+
+def test_a_bad_cell_spoils_only_its_row(read):
+    rows = read("Plug,Image,PHI,K\n1,a.png,0.2,5\n2,a.png,18,5\n3,z.png,0.1,5\n4,a.png,0.1,5\nAverage,,0.15,5\n").rows
+    assert ["below 1" in rows[1].error, "no picture z.png" in rows[2].error] == [True, True]
+    assert (rows[0].error, rows[3].error, rows[4].permeability) == ("", "", None)
+
+
+@pytest.mark.parametrize(
+    ("cell", "names"),
+    [
+        ("b*", ["b1.PNG", "b2.PNG", "b10.PNG"]),
+        ("a.png; b1.png", ["a.png", "b1.PNG"]),
+        ("a.png b2.PNG", ["a.png", "b2.PNG"]),
+        ("c, d.png", ["c, d.png"]),
+        ("B1", ["b1.PNG"]),
+        ("set", ["set"]),
+        ("set\\e.png", ["set/e.png"]),
+    ],
+)
+def test_pictures_are_found_from_the_tables_folder(read, folder, cell, names):
+    [row] = read(f'Thin section,File,PHI\nTS-1,"{cell}",0.2\nTS-2,a.png,0.2\n').rows[:1]
+    assert row.pictures == [str(folder / name) for name in names]
+
+
+def test_numbered_columns_of_pictures_add_up(read):
+    assert [len(row.pictures) for row in read("Image 1,Image 2,PHI\na.png,b1.PNG,0.2\na.png,,0.1\n").rows] == [2, 1]
+
+
+def test_european_csv_and_workbook_give_the_same(read, folder):
+    text = read("Well 7 core analysis\nPlug;Depth;Image;Porosity;Kair\n;m;;%;mD\n007;2510,25;a.png;18,5;0,25\n")
+    book = openpyxl.Workbook()
+    for row in (["Plug", "Depth (m)", "Image", "Porosity", "Kair"], ["007", 2510.25, "a.png", 0.185, 0.25]):
+        book.active.append(row)
+    book.save(folder / "core.xlsx")
+    for table in (text, read_core_table(folder / "core.xlsx")):
+        [row] = table.rows
+        assert (row.name, row.depth, table.depth_unit, row.porosity) == ("007", 2510.25, "m", 0.185)
+        assert row.permeability / tp.MILLIDARCY == pytest.approx(0.25)

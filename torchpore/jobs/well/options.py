@@ -1,0 +1,49 @@
+"""The options of a well. The command line imports this module, so it must not import torch."""
+
+from typing import Literal
+
+from torchpore.core.options import Axes, Count, Counts, File, Length, Options, Tables, Text, option
+from torchpore.inference.options import Micropores
+from torchpore.jobs.job import DEVICE, SEED, Device, Seed
+from torchpore.jobs.options import Reading, Realisations
+
+LEAN = {"model": "grain", "realisations": 2}
+"""A plug's error lies in its one small picture and in the calibration, so more work than this gains little."""
+
+
+class Columns(Options):
+    """Naming a column whose heading is not recognised; none ignores one that is"""
+
+    name_column: Text = option("the plug's name", metavar="HEADING")
+    pictures_column: Text = option("its files, wildcard or folder, from the table's folder", metavar="HEADING")
+    depth_column: Text = option("its depth, in ft or m", metavar="HEADING")
+    spacing_column: Text = option("its pixel size, which beats its scale bar and both flags", metavar="HEADING")
+    scale_bar_column: Text = option("the length of its scale bar, which beats both flags", metavar="HEADING")
+    porosity_column: Text = option("its helium porosity, as a fraction or in per cent", metavar="HEADING")
+    permeability_column: Text = option("its measured K, in mD unless the heading says otherwise", metavar="HEADING")
+    formation_factor_column: Text = option("its measured formation factor", metavar="HEADING")
+
+
+class PlugOptions(Micropores, Reading):
+    """Modelling"""
+
+    normal: Axes = option("the axis of the rock that every section cuts", ())
+    model: Text = option("a family, such as gaussian, or auto (default: grain)", metavar="FAMILY")
+    realisations: Realisations = option("how many volumes to draw and solve for each plug (default: 2)")
+    resolution: Length = option("the voxel size of the realisations (default: chosen)")
+    box_shape: Counts = option(
+        "the realisations' voxels along each axis, or of a cube (default: chosen)", (), key="shape"
+    )
+    solver: Literal["stokes", "watershed", "skeleton"] = option(
+        "solve on the voxels (default), or on a network", "stokes", key="method"
+    )
+
+
+class WellOptions(PlugOptions, Columns, Tables):
+    """The well"""
+
+    name: Text = option("the well's name, for its reports and its LAS file (default: the table's)")
+    calibration: File = option("another well's calibration.json, to start from in place of the default")
+    device: Device = DEVICE
+    devices: Count = option("processes to start (default: as many as the cores and the memory allow)")
+    seed: Seed = SEED

@@ -1,0 +1,100 @@
+"""A well's folder. A later run replaces what an earlier one wrote there, but nothing that a person has touched."""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from torchpore.core.errors import InputError
+from torchpore.io.atomic import PathLike, check_writable, write_text
+from torchpore.io.core_table import CoreTable
+from torchpore.io.las import write_las
+from torchpore.io.spreadsheets import write_csv
+from torchpore.jobs.folder import RESULT
+from torchpore.prediction.well import Well
+from torchpore.report.results import to_json
+from torchpore.report.well import write_plug_report, write_well_report
+from torchpore.report.well_table import LAS_NOTE, csv_rows, las_curves, well_values
+
+TABLE, LAS, CALIBRATION, REPORT, ENSEMBLE = "well.csv", "well.las", "calibration.json", "report.html", "ensemble"
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)
+"""Names that Windows keeps for itself."""
+
+
+def report_names(names: Sequence[str]) -> list[str]:
+    """A page for each plug, whose name is safe and unique on any file system."""
+    pages: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w.-]+", "_", name)[:50].strip("._-") or "plug"
+        stem = first = f"_{stem}" if _DEVICES.fullmatch(stem) else stem
+        count = 1
+        while stem.casefold() in pages:
+            stem = f"{first}-{(count := count + 1)}"
+        pages[stem.casefold()] = f"plugs/{stem}.html"
+    return list(pages.values())
+
+
+class Output:
+    """Make it before long work: it refuses to replace one of the ``inputs``, or a file that no run wrote as it is."""
+
+    def __init__(self, folder: Path, pages: Sequence[str], inputs: Sequence[PathLike], *, overwrite: bool) -> None:
+        self.folder, self.overwrite, self.ledger = folder, overwrite, folder / ENSEMBLE / "written.txt"
+        self.names = [*pages, TABLE, LAS, CALIBRATION, REPORT, RESULT]
+        for path in (folder / name for name in self.names):
+            if path.exists() and any(map(path.samefile, inputs)):
+                raise InputError(f"{path} is an input of this run, and would be replaced: choose another folder")
+        self._check()
+
+    def write(
+        self,
+        well: Well,
+        table: CoreTable,
+        evidence: Callable[[str], dict[str, Any]],
+        warnings: Sequence[str],
+        *,
+        command: str,
+        settings: dict[str, Any],
+        start: str,
+    ) -> dict[str, Any]:
+        """Write every file, and give the content of ``result.json``. ``start`` names the calibration that was moved."""
+        result = well_values(well) | {"columns": table.columns, "warnings": warnings, "settings": settings}
+        with tempfile.TemporaryDirectory(prefix=".", dir=self.ledger.parent) as name:
+            scratch = Path(name)
+            for plug in well.plugs:
+                if plug.report:
+                    write_plug_report(well, plug, scratch / plug.report, evidence(plug.name), command=command)
+            head, *rows = csv_rows(well, table)
+            write_csv(scratch / TABLE, head, rows)
+            write_las(scratch / LAS, well.name, las_curves(well), note=LAS_NOTE)
+            well.calibration.write(scratch / CALIBRATION)
+            write_well_report(well, scratch / REPORT, table, warnings, command=command, start=start)
+            write_text(scratch / RESULT, to_json(result) + "\n")
+            self._move(scratch, [name for name in self.names if (scratch / name).exists()])
+        return result
+
+    def _move(self, scratch: Path, names: Sequence[str]) -> None:
+        self._check()
+        old, new = self._written(), {_entry(scratch, name) for name in names}
+        write_text(self.ledger, "\n".join(sorted(old | new)), overwrite=True)  # both, in case this run is cut short
+        for page in self.folder.glob("plugs/*.html"):
+            if _entry(self.folder, f"plugs/{page.name}") in old:
+                page.unlink()
+        for name in names:
+            (self.folder / name).parent.mkdir(exist_ok=True)
+            (scratch / name).replace(self.folder / name)
+        write_text(self.ledger, "\n".join(sorted(new)), overwrite=True)
+
+    def _written(self) -> set[str]:
+        return set(self.ledger.read_text(encoding="utf-8").splitlines()) if self.ledger.exists() else set()
+
+    def _check(self) -> None:
+        written = self._written()
+        for name in reversed(self.names):
+            ours = (self.folder / name).is_file() and _entry(self.folder, name) in written
+            check_writable(self.folder / name, overwrite=self.overwrite or ours)
+
+
+def _entry(folder: Path, name: str) -> str:
+    return f"{hashlib.sha256((folder / name).read_bytes()).hexdigest()}  {name}"
