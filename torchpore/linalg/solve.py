@@ -65,7 +65,7 @@ def solve(
             with np.errstate(all="ignore"):
                 square = abs(squares[-1]) / scale
                 margin = _margin(gains, squares) if iteration > 1 else 1e4
-                errors = (np.max(square) ** 0.5, stop.residual), (np.max(margin * square), stop.value)
+                errors = (float(square.max()) ** 0.5, stop.residual), (float((margin * square).max()), stop.value)
             error, tolerance = max((pair for pair in errors if pair[1] < math.inf), key=lambda pair: pair[0] / pair[1])
             if error <= tolerance:
                 break

@@ -85,7 +85,7 @@ class Domain:
         self.shape = tuple(self._pore.shape)
         mask = (self._pore.detach() > floor if medium.soft else self._pore).cpu().numpy()
         self.porosity = (medium.pore.sum(dtype=dtype) if medium.soft else np.count_nonzero(mask)) / self.volume
-        if micro is not None:
+        if micro is not None and medium.micro is not None:
             mask = mask | self._boxed((micro > 0) & medium.micro).cpu().numpy()
         mask = spanning(mask, self.drives[0] if len(axes) == 1 else None, periodic=self.periodic)
         if ghosts and self.open is not None:
