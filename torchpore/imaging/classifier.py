@@ -24,8 +24,8 @@ def train(
     """Fit to the (features, prior logits) of marked pixels, given those of a sample of the whole picture.
 
     The firmest fit that does about as well as any on marks left out of it is kept. People mark each class about
-    equally, whatever its area, so the marks are weighted by the classes' shares of the picture,
-    which a first fit estimates.
+    equally, whatever its area, so the marks are weighted by the classes' shares of the picture, which a first fit
+    estimates.
     """
     features, prior = picture
     weights = {"mean": features.mean(0), "scale": features.std(0) + 1e-6 * np.abs(features).max(0) + np.float32(1e-30)}
