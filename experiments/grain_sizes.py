@@ -21,7 +21,8 @@ def sections(volume: tp.Medium, count: int = 4) -> list[tp.Medium]:
     return [tp.Medium((cut := volume.section(*where)).pore, cut.spacing) for where in cuts]
 
 
-def main() -> None:
+def spheres() -> None:
+    """Packings whose every diameter is known."""
     packings = {
         f"log-normal, σ = {spread}": tp.pack_spheres(stats.lognorm(spread, scale=2e-4), count=count, seed=0)
         for spread, count in ((0.2, 1200), (0.4, 2500))
@@ -40,14 +41,19 @@ def main() -> None:
         rows.append([name, *errors, " / ".join(f"{each:.2f}" for each in (sorting, *(r.sorting for r in found)))])
     header = ["spheres", "median, volume", "12 sections", "one section", "sorting: true / volume / sections"]
     write_table("grain-sizes", "packings", header, rows)
+
+
+def angular() -> None:
+    """Angular grains of one size, pressed together to three porosities."""
     rows = []
     for porosity in (0.3, 0.2, 0.1):
         model = tp.GrainModel(porosity=porosity, diameter=20, size_spread=0.01, angularity=0.7)
-        volume = model.sample((128,) * 3, seed=0)
+        volume = model.sample((100,) * 3, seed=0)
         medians = [tp.grain_sizes(medium).median for medium in (volume, sections(volume))]
         rows.append([porosity, *(f"{median / 20 - 1:+.0%}" for median in medians)])
     write_table("grain-sizes", "angular", ["porosity", "median, volume", "12 sections"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    spheres()
+    angular()

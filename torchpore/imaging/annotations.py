@@ -83,12 +83,9 @@ def find_annotations(picture: np.ndarray) -> Annotations:
         or _is_foreign(small, usual(small[box[0] : box[1], box[2] : box[3]]), box)
     ]
     boxes, bars = _drawings(small, words, strips)
-    if not bars:
-        upright = [
-            rule
-            for rule in find_rules(small.swapaxes(0, 1))
-            if rule.length and rule.length >= 48 and all(gap(turned(rule.box), box) > 4 for box in boxes + strips)
-        ]
+    if not (bars or boxes or strips):
+        least = max(48, len(small) / 15)
+        upright = [rule for rule in find_rules(small.swapaxes(0, 1)) if rule.length and rule.length >= least]
         labels, bars = _free_bars(small.swapaxes(0, 1), upright, [turned(word) for word in words])
         boxes += map(turned, labels)
     boxes += [_padded(word, (word[1] - word[0]) // 3, small.shape) for word in words]
@@ -229,6 +226,8 @@ def _bounds(rule: Rule, panel: Box, paper: Rule) -> bool:
     slack = 3 + (right - left) // 50
     if gap(rule.box, panel) > slack:
         return False
+    if distance(rule.ink, paper.ink) <= 2 * CONTRAST and not _holds(panel, rule.box) and gap(rule.box, panel) < -1:
+        return True
     if bottom <= panel[0] + 1 or top >= panel[1] - 1:
         return left <= panel[2] + 1 and right >= panel[3] - 1
     return bool(distance(rule.ink, paper.ink) <= CONTRAST and left <= panel[2] + 1 and right >= panel[3] - 1)

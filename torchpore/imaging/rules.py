@@ -243,6 +243,20 @@ def _ridge(picture: np.ndarray, box: Box, ink: np.ndarray) -> float:
     return float(np.percentile(np.minimum(away[1], away[2]) - away[0], 30))
 
 
+def _goes_on(picture: np.ndarray, box: Box) -> bool:
+    """Whether a translucent line, which changes colour with the rock beneath it, is still to be seen past an end."""
+    top, bottom, left, right = box
+    row, aside, reach = (top + bottom - 1) // 2, 4 + 2 * (bottom - top), max(12, (right - left) // 3)
+    above, middle, below = picture[np.clip([row - aside, row, row + aside], 0, len(picture) - 1)].astype(float)
+    rise = middle - (above + below) / 2
+    own = np.median(rise[left:right], axis=0)
+    if np.ptp(middle[left:right].mean(0)) > 2 * CONTRAST and np.ptp(own) > CONTRAST:
+        own -= own.mean()  # a coloured line shows best by its hue
+    strength = rise @ own / max(own @ own, 1)
+    parts = strength[max(0, left - 3 - reach) : max(0, left - 3)], strength[right + 3 : right + 3 + reach]
+    return any(part.size and np.percentile(part, 25) > 0.4 for part in parts)
+
+
 def _length(picture: np.ndarray, box: Box, clear: np.ndarray) -> float | None:
     """The length to where each end has half faded, less half of each end tick."""
     top, bottom, left, right = box
@@ -253,7 +267,8 @@ def _length(picture: np.ndarray, box: Box, clear: np.ndarray) -> float | None:
     onward = [(top, bottom, max(0, left - 2 - reach), max(0, left - 2)), (top, bottom, right + 2, right + 2 + reach)]
     own, *beyond = (_ridge(picture, part, usual(line[left:right])) for part in (box, *onward))
     opaque = bottom - top > 2 and np.median(impurity(line[left:right])) <= 2
-    if not opaque and max(beyond) > max(0.3 * own, CONTRAST / 2):
+    faded = np.median(impurity(line[left:right])) > CONTRAST
+    if (not opaque and max(beyond) > max(0.3 * own, CONTRAST / 2)) or (faded and _goes_on(picture, box)):
         return None
     clear = ndimage.binary_opening(clear, np.ones(3))
     ticks = [int(np.argmax(clear)), int(np.argmax(clear[::-1]))]
