@@ -158,7 +158,8 @@ def find_pores(
         return dataclasses.replace(found, **{name: cells.reshape(shape) for name, cells in masks.items()})
     if values.dtype in (bool, np.float16):
         values = values.view(np.uint8) if values.dtype == bool else values.astype(np.float32)
-    search = mask is None
+    all_marked = getattr(rule.labels, "shape", None) == shape and bool(rule.labels.all())
+    search = mask is None and not all_marked
     taught = rule.labels is not None or (rule.recipe is not None and rule.recipe.method == "taught")
     grey = to_grey(values) if colour else values
     if rule.pore is None and not taught:
