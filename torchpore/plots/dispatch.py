@@ -38,38 +38,27 @@ from torchpore.plots.style import house_style, plain
 Function = TypeVar("Function", bound=Callable[..., Figure])
 
 
-@dataclass(frozen=True)
-class _Drawing:
+@dataclass
+class draws:
+    """Register a function as the picture ``kind`` of objects of type ``subject``; see the module's docstring."""
+
     subject: type | tuple[type, ...]
     kind: str
-    function: Callable[..., Figure]
-    default: bool
-    when: Callable[[Any], bool] | None
-    many: bool
+    default: bool = False
+    when: Callable[[Any], bool] | None = None
+    many: bool = False
+
+    def __call__(self, function: Function) -> Function:
+        self.function: Callable[..., Figure] = function
+        _DRAWINGS.append(self)
+        return function
 
     def accepts(self, items: list[Any]) -> bool:
         fits = all(isinstance(item, self.subject) and (self.when is None or self.when(item)) for item in items)
         return fits and (self.many or len(items) == 1)
 
 
-_DRAWINGS: list[_Drawing] = []
-
-
-def draws(
-    subject: type | tuple[type, ...],
-    kind: str,
-    *,
-    default: bool = False,
-    when: Callable[[Any], bool] | None = None,
-    many: bool = False,
-) -> Callable[[Function], Function]:
-    """Register a function as the picture ``kind`` of objects of type ``subject``; see the module's docstring."""
-
-    def register(function: Function) -> Function:
-        _DRAWINGS.append(_Drawing(subject, kind, function, default, when, many))
-        return function
-
-    return register
+_DRAWINGS: list[draws] = []
 
 
 def plot(obj: Any, kind: str | None = None, *, title: str | None = None, **options: Any) -> Figure:
@@ -135,7 +124,7 @@ def _items(obj: Any) -> list[Any]:
     return [Medium(item) if isinstance(item, np.ndarray | torch.Tensor) else item for item in items]
 
 
-def _drawings(items: list[Any]) -> dict[str, _Drawing]:
+def _drawings(items: list[Any]) -> dict[str, draws]:
     _discover()
     fitting = [drawing for drawing in _DRAWINGS if items and drawing.accepts(items)]
     return {drawing.kind: drawing for drawing in sorted(fitting, key=lambda drawing: not drawing.default)}
