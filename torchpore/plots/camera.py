@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -103,12 +102,5 @@ class Camera:
         middle = middle + 0.8 * self._margin * self.scale * outward
         angle = math.degrees(math.atan2(along[1], along[0]))
         text, angle = (f"{text} →", angle) if -90 < angle <= 90.001 else (f"← {text}", angle + 180)
-        place: dict[str, Any] = {
-            "textcoords": "offset points",
-            "ha": "center",
-            "va": "center",
-            "rotation_mode": "anchor",
-        }
-        axes.annotate(
-            text, tuple(middle), tuple(10 * outward), rotation=angle, annotation_clip=False, fontsize=9, **place
-        )
+        label = axes.annotate(text, tuple(middle), tuple(10 * outward), textcoords="offset points", fontsize=9)
+        label.set(ha="center", va="center", rotation=angle, rotation_mode="anchor", annotation_clip=False)

@@ -62,12 +62,11 @@ def minkowski(result: MinkowskiFunctionals) -> Figure:
     radii = to_numpy(result.radius)
     factor, symbol = display_unit(np.abs(radii).max(), result.unit)
     per, name = (1e-3, "mm") if result.unit == "m" else (1.0, result.unit)
-    curves = {"porosity": result.volume, "surface": result.surface, "mean curvature": result.curvature}
-    present = {
-        label: values for label, values in (curves | {"Euler number": result.euler}).items() if values is not None
-    }
-    figure, row = new_figure(1, len(present), size=(10.4 / len(present), 2.9))
-    for power, (axes, (label, values)) in enumerate(zip(row, present.items(), strict=True)):
+    curves = {"porosity": result.volume, "surface": result.surface}
+    curves |= {} if result.curvature is None else {"mean curvature": result.curvature}
+    curves["Euler number"] = result.euler
+    figure, row = new_figure(1, len(curves), size=(10.4 / len(curves), 2.9))
+    for power, (axes, (label, values)) in enumerate(zip(row, curves.items(), strict=True)):
         axes.plot(radii * factor, to_numpy(values) * per**power, "o-", markersize=3)
         axes.set(xlabel=f"radius ({symbol})", title=f"{label} (1/{name}{_POWERS[power]})" if power else label)
     return figure

@@ -19,6 +19,9 @@ from torchpore.plots.raster import balls_along, draw_balls
 from torchpore.plots.sections import panel_size, show_slice, slice_indices
 from torchpore.plots.style import SOLID, new_figure
 
+Result = Permeability | FormationFactor
+Index = tuple[int, int, int] | None
+
 _SPEED = "speed over the mean in the flowing pores"
 
 
@@ -48,7 +51,7 @@ def streamlines(
 
 
 @draws(Permeability, "speed", default=True, when=_has("velocity", 3, 4))
-def speed(result: Permeability, *, index: tuple[int, int, int] | None = None) -> Figure:
+def speed(result: Permeability, *, index: Index = None) -> Figure:
     """The speed on three slices through the voxel ``index``, or over a 2-D medium."""
     velocity = to_numpy(result.velocity)
     mean = _mean_speed(velocity)
@@ -56,11 +59,11 @@ def speed(result: Permeability, *, index: tuple[int, int, int] | None = None) ->
     def image(cut: tuple[Any, ...]) -> np.ndarray:
         return np.ma.masked_equal(np.linalg.norm(velocity[:, *cut].astype(float), axis=0) / mean, 0)
 
-    return _maps(result, velocity.shape[1:], image, index, _SPEED, LogNorm(0.03, 30, clip=True), "inferno")
+    return _maps(result, velocity.shape[1:], image, index, _SPEED, "log")
 
 
 @draws(Permeability, "pressure", when=lambda result: _has("pressure", 2, 3)(result) and result.velocity is not None)
-def pressure(result: Permeability, *, index: tuple[int, int, int] | None = None) -> Figure:
+def pressure(result: Permeability, *, index: Index = None) -> Figure:
     """The pressure in the flowing pores, on three slices through the voxel ``index`` or over a 2-D medium."""
     values, velocity = to_numpy(result.pressure), to_numpy(result.velocity)
     flowing = np.asarray(velocity.any(0))
@@ -69,21 +72,21 @@ def pressure(result: Permeability, *, index: tuple[int, int, int] | None = None)
     def image(cut: tuple[Any, ...]) -> np.ndarray:
         return np.ma.array((values[cut] - low) / ((high - low) or 1), mask=~flowing[cut])
 
-    return _maps(result, values.shape, image, index, "pressure, from lowest to highest", Normalize(0, 1), "viridis")
+    return _maps(result, values.shape, image, index, "pressure, from lowest to highest", "linear")
 
 
 @draws(FormationFactor, "potential", default=True, when=_has("potential", 2, 3))
-def potential(result: FormationFactor, *, index: tuple[int, int, int] | None = None) -> Figure:
+def potential(result: FormationFactor, *, index: Index = None) -> Figure:
     """The potential in the conducting pores, on three slices through the voxel ``index`` or over a 2-D medium."""
     values = to_numpy(result.potential)
 
     def image(cut: tuple[Any, ...]) -> np.ndarray:
         return np.ma.masked_equal(np.nan_to_num(values[cut]), 0)
 
-    return _maps(result, values.shape, image, index, "potential", Normalize(0, 1), "viridis")
+    return _maps(result, values.shape, image, index, "potential", "linear")
 
 
-def _grid(result: Permeability | FormationFactor, ndim: int) -> tuple[np.ndarray, str]:
+def _grid(result: Result, ndim: int) -> tuple[np.ndarray, str]:
     return (np.ones(ndim), "voxel") if result.spacing is None else (np.array(result.spacing), "m")
 
 
@@ -93,21 +96,11 @@ def _mean_speed(velocity: np.ndarray) -> float:
     return float(speeds.mean())
 
 
-def _maps(
-    result: Permeability | FormationFactor,
-    shape: tuple[int, ...],
-    image: Any,
-    index: tuple[int, int, int] | None,
-    label: str,
-    norm: Normalize,
-    colours: str,
-) -> Figure:
+def _maps(result: Result, shape: tuple[int, ...], image: Any, index: Index, label: str, scale: str) -> Figure:
+    """``image(cut)`` on three slices or over a 2-D medium, on a ``"log"`` scale about 1 or a ``"linear"`` one to 1."""
     steps, unit = _grid(result, len(shape))
-    style: dict[str, Any] = {
-        "norm": norm,
-        "cmap": colormaps[colours].with_extremes(bad=SOLID),
-        "interpolation_stage": "rgba",
-    }
+    norm, colours = (LogNorm(0.03, 30, clip=True), "inferno") if scale == "log" else (Normalize(0, 1), "viridis")
+    style: Any = {"norm": norm, "cmap": colormaps[colours].with_extremes(bad=SOLID), "interpolation_stage": "rgba"}
     if len(shape) == 2:
         figure, row = new_figure(size=panel_size(shape[0] * steps[0], 1.2 * shape[1] * steps[1], 6.0))
         shown = show_slice(row, image(()), shape, list(steps), unit, None, **style)

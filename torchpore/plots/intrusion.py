@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from torchpore.core.arguments import check_choice
 from torchpore.core.arrays import to_numpy
@@ -18,6 +18,7 @@ from torchpore.plots.style import GREY, check_labels, display_unit, new_figure, 
 
 Curve = Intrusion | CapillaryCurve
 _MOST_BINS = 30
+_SATURATION = "saturation of the invading fluid"
 
 
 @draws(PoreSizes, "distribution", default=True, many=True)
@@ -58,10 +59,8 @@ def pressure_curve(
         if result.percolates:
             named = "breakthrough" if result is results[0] else None
             axes.axhline(fluids / result.critical_radius, color=line.get_color(), linestyle=":", lw=1, label=named)
-    axes.set(
-        xlabel="saturation of the invading fluid", ylabel=f"capillary pressure ({unit})", yscale="log", xlim=(0, 1.02)
-    )
-    _plain_log_ticks(axes, "y")
+    axes.set(xlabel=_SATURATION, ylabel=f"capillary pressure ({unit})", yscale="log", xlim=(0, 1.02))
+    _plain_log_ticks(axes.yaxis)
     axes.legend(loc="upper left")
     return figure
 
@@ -83,8 +82,8 @@ def radius_curve(
         if result.percolates:
             named = "critical radius" if result is results[0] else None
             axes.axvline(result.critical_radius * factor, color=line.get_color(), linestyle=":", lw=1, label=named)
-    axes.set(xlabel=f"radius R ({symbol})", ylabel="saturation of the invading fluid", xscale="log", ylim=(0, 1.02))
-    _plain_log_ticks(axes, "x")
+    axes.set(xlabel=f"radius R ({symbol})", ylabel=_SATURATION, xscale="log", ylim=(0, 1.02))
+    _plain_log_ticks(axes.xaxis)
     axes.legend(loc="upper right")
     return figure
 
@@ -150,9 +149,8 @@ def _curves(results: list[Curve], lab: CapillaryCurve | None, labels: Sequence[s
     return curves
 
 
-def _plain_log_ticks(axes: Axes, which: str) -> None:
-    axis = axes.xaxis if which == "x" else axes.yaxis
+def _plain_log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1e3 else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

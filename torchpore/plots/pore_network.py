@@ -1,11 +1,9 @@
 """Pore networks as balls and sticks, and the sizes of their elements."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import Normalize
@@ -32,28 +30,35 @@ def network_view(
     elevation: float = ELEVATION,
 ) -> Figure:
     """Pores at their true size, coloured by radius or by one of ``values`` each; throats at half their radius."""
-    graph = _Graph(*(to_numpy(getattr(network, field.name)) for field in dataclasses.fields(_Graph)))
+    positions, pore_radius = to_numpy(network.positions), to_numpy(network.pore_radius)
+    ends, throat_radius = positions[to_numpy(network.throats)], to_numpy(network.throat_radius)
     if values is None:
-        factor, symbol = display_unit(graph.pore_radius.max(initial=0), network.unit)
-        values, label = graph.pore_radius * factor, f"pore radius ({symbol})"
+        factor, symbol = display_unit(pore_radius.max(initial=0), network.unit)
+        values, label = pore_radius * factor, f"pore radius ({symbol})"
     values = np.ma.masked_invalid(to_numpy(values).astype(float))
-    if values.shape != graph.pore_radius.shape:
-        raise InputError(f"values must hold one number for each of {len(graph.positions)} pores, not {values.shape}")
+    if values.shape != pore_radius.shape:
+        raise InputError(f"values must hold one number for each of {len(positions)} pores, not {values.shape}")
     limits = (values.min(), values.max()) if values.count() else (0, 1)
     scale = ScalarMappable(Normalize(*limits), colormaps["viridis"].with_extremes(bad=GREY))
     colours = scale.to_rgba(values)[:, :3]
     if network.ndim == 2:
         figure, axes = new_figure(size=panel_size(network.size[0], 1.15 * network.size[1], 6.2))
-        _flat(axes, network, graph, colours)
+        widths = np.maximum(throat_radius / network.size[1] * 5 * 72, 0.5)
+        axes.add_collection(LineCollection(list(ends[..., ::-1]), linewidths=widths, colors="#a9b0ba", zorder=1))
+        discs: dict[str, Any] = {"offsets": positions[:, ::-1], "offset_transform": axes.transData, "units": "xy"}
+        axes.add_collection(
+            EllipseCollection(2 * pore_radius, 2 * pore_radius, 0, facecolor=colours, zorder=2, **discs)
+        )
+        axes.set(xlim=(0, network.size[1]), ylim=(network.size[0], 0), aspect="equal")
+        scale_bar(axes, network.unit)
     else:
         figure, axes = new_figure(size=(PANEL[0] + 0.8, PANEL[1]))
-        camera = Camera(network.size, azimuth, elevation, margin=graph.pore_radius.max(initial=0) / 2)
-        first, second = graph.positions[graph.throats.T]
-        centres, tube = balls_along(camera, first, second, graph.throat_radius / 2)
+        camera = Camera(network.size, azimuth, elevation, margin=pore_radius.max(initial=0) / 2)
+        centres, tube = balls_along(camera, ends[:, 0], ends[:, 1], throat_radius / 2)
         picture = draw_balls(
             camera,
-            np.concatenate([graph.positions, centres]),
-            np.concatenate([graph.pore_radius, graph.throat_radius[tube] / 2]),
+            np.concatenate([positions, centres]),
+            np.concatenate([pore_radius, throat_radius[tube] / 2]),
             np.concatenate([0.12 + 0.88 * colours, np.broadcast_to([0.74, 0.76, 0.8], centres.shape)]),
         )
         camera.show(axes, picture, network.unit)
@@ -78,21 +83,3 @@ def network_sizes(network: Network) -> Figure:
     right.set(xlabel="throats at a pore", ylabel="pores")
     right.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
-
-
-@dataclasses.dataclass
-class _Graph:
-    positions: np.ndarray
-    throats: np.ndarray
-    pore_radius: np.ndarray
-    throat_radius: np.ndarray
-
-
-def _flat(axes: Axes, network: Network, graph: _Graph, colours: np.ndarray) -> None:
-    places, across = graph.positions[:, ::-1], 2 * graph.pore_radius
-    widths = np.maximum(graph.throat_radius / network.size[1] * 5 * 72, 0.5)
-    axes.add_collection(LineCollection(list(places[graph.throats]), linewidths=widths, colors="#a9b0ba", zorder=1))
-    discs: dict[str, Any] = {"offsets": places, "offset_transform": axes.transData, "facecolors": colours, "zorder": 2}
-    axes.add_collection(EllipseCollection(across, across, np.zeros_like(across), units="xy", **discs))
-    axes.set(xlim=(0, network.size[1]), ylim=(network.size[0], 0), aspect="equal")
-    scale_bar(axes, network.unit)
