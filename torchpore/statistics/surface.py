@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from scipy.spatial import SphericalVoronoi
 from torchpore.core.arguments import check_choice
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.statistics.pairs import piece_rows
+from torchpore.statistics.windows import total
 
 
 def specific_surface(medium: MediumLike, *, method: str = "crofton") -> torch.Tensor:
@@ -47,10 +49,10 @@ def specific_surface(medium: MediumLike, *, method: str = "crofton") -> torch.Te
         directions = [(tuple(int(a == axis) for a in range(medium.ndim)), 1.0) for axis in range(medium.ndim)]
     else:
         directions = _crofton_weights(medium.steps)
-    terms = [
-        _crossings(medium, offset) * (weight / math.hypot(*np.multiply(offset, medium.steps)))
-        for offset, weight in directions
-    ]
+    terms = []
+    for offset, weight in directions:
+        changes, pairs = wall_crossings(medium, offset, lambda near, far: (near - far).abs())
+        terms.append(changes / pairs.clamp_min(1) * (weight / math.hypot(*np.multiply(offset, medium.steps))))
     return torch.stack(terms).sum().to(medium.pore.dtype if medium.soft else torch.float64)
 
 
@@ -64,36 +66,32 @@ def _crofton_weights(steps: tuple[float, ...]) -> list[tuple[tuple[int, ...], fl
     return list(zip(offsets, (cells / cells.sum() * (2 if len(steps) == 3 else math.pi / 2)).tolist(), strict=True))
 
 
-def _crossings(medium: Medium, offset: tuple[int, ...]) -> torch.Tensor:
-    """The share of the pairs of cells ``offset`` apart that lie on two sides of a wall."""
-    rows, size = piece_rows(medium.pore, medium.pore.numel() // len(medium.pore)), len(medium.pore)
+def wall_crossings(medium: Medium, offset: Sequence[int], unlike: Callable) -> tuple[torch.Tensor, torch.Tensor]:
+    """Of the pairs of cells ``offset`` apart: how many lie on two sides of a wall, and how many there are.
+
+    ``unlike`` says how far a pair of soft cells does. The offset along axis 0 is not negative.
+    """
+    size, rows = len(medium.pore), piece_rows(medium.pore, math.prod(medium.shape[1:]))
+    changes, pairs = torch.zeros(2, dtype=torch.float64, device=medium.device).unbind()
     last = size if medium.periodic else size - offset[0]
-    changes, pairs = (torch.zeros((), dtype=torch.float64, device=medium.device) for _ in range(2))
+
+    def ends(array: torch.Tensor, start: int) -> tuple[torch.Tensor, torch.Tensor]:
+        near, ahead = array.narrow(0, start, min(rows, last - start)), start + offset[0]
+        if ahead + len(near) > size:
+            far = array.index_select(0, torch.arange(ahead, ahead + len(near), device=array.device) % size)
+        else:
+            far = array.narrow(0, ahead, len(near))
+        for axis, step in enumerate(offset):
+            if axis and step and medium.periodic:
+                far = far.roll(-step, axis)
+            elif axis and step:
+                length = array.shape[axis] - abs(step)
+                near, far = near.narrow(axis, max(-step, 0), length), far.narrow(axis, max(step, 0), length)
+        return near, far
+
     for start in range(0, last, rows):
-        count = min(rows, last - start)
-        near, far = _ends(medium.pore, offset, start, count, medium.periodic)
-        change = (near - far).abs() if medium.soft else near ^ far
-        if medium.masked:
-            inside = torch.logical_and(*_ends(medium.valid, offset, start, count, medium.periodic))
-            change = change * inside
-        pairs = pairs + (inside.count_nonzero() if medium.masked else change.numel())
-        changes = changes + (change.sum() if medium.soft else change.count_nonzero())
-    return changes / pairs.clamp_min(1)
-
-
-def _ends(
-    array: torch.Tensor, offset: tuple[int, ...], start: int, count: int, periodic: bool
-) -> tuple[torch.Tensor, torch.Tensor]:
-    """The two ends of every pair that begins in ``count`` slices from ``start``."""
-    near = array.narrow(0, start, count)
-    if start + offset[0] + count > len(array):
-        far = torch.cat([array.narrow(0, start + 1, count - 1), array.narrow(0, 0, 1)])
-    else:
-        far = array.narrow(0, start + offset[0], count)
-    for axis, step in enumerate(offset):
-        if axis and step and periodic:
-            far = far.roll(-step, axis)
-        elif axis and step:
-            length = array.shape[axis] - 1
-            near, far = near.narrow(axis, int(step < 0), length), far.narrow(axis, int(step > 0), length)
-    return near, far
+        change = (unlike if medium.soft else torch.bitwise_xor)(*ends(medium.pore, start))
+        inside = torch.logical_and(*ends(medium.valid, start)) if medium.masked else None
+        changes = changes + total(change, inside)
+        pairs = pairs + (change.numel() if inside is None else inside.count_nonzero())
+    return changes, pairs

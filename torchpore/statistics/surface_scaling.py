@@ -3,13 +3,11 @@
 import math
 
 import numpy as np
-import torch
 
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, cubic_step, sample_voxels
 from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, as_pattern, fit_line, parse_sizes
-
-_BLOCK = 2**20
+from torchpore.statistics.surface import wall_crossings
 
 
 def surface_dimension(medium: MediumLike, *, sizes: Scales = None, fit_range: FitRange = None) -> FractalMeasure:
@@ -48,11 +46,7 @@ def surface_dimension(medium: MediumLike, *, sizes: Scales = None, fit_range: Fi
     if not isinstance(data, Medium):
         raise InputError("points and traces have no surface: use tp.box_dimension, or tp.voxelise them first")
     step, longest = cubic_step(data, "surface_dimension"), min(data.shape) - 1
-    scales = (
-        step * np.arange(1, min(4, longest) + 1)
-        if sizes is None
-        else parse_sizes(sizes, step, longest * step, data.unit)
-    )
+    scales = step * np.arange(1, 5)[:longest] if sizes is None else parse_sizes(sizes, step, longest * step, data.unit)
     lags = np.unique(np.rint(scales / step).astype(int))
     voxels = sample_voxels(data)
     unlike = np.array([sum(_unlike_share(data, axis, int(lag)) for axis in range(data.ndim)) for lag in lags])
@@ -67,24 +61,8 @@ def surface_dimension(medium: MediumLike, *, sizes: Scales = None, fit_range: Fi
 
 def _unlike_share(medium: Medium, axis: int, lag: int) -> float:
     """The share of the pairs ``lag`` apart along an axis that have one pore and one solid voxel."""
-    across = 1 if axis == 0 else 0
-    rows = max(1, _BLOCK * medium.shape[across] // medium.pore.numel())
-    unlike = pairs = 0.0
-    for pore, valid in zip(medium.pore.detach().split(rows, across), medium.valid.split(rows, across), strict=True):
-        a, b = _pair(pore, axis, lag, medium.periodic)
-        differ = a + b - 2 * a * b if medium.soft else a ^ b
-        if medium.masked:
-            both = torch.logical_and(*_pair(valid, axis, lag, medium.periodic))
-            differ = differ * both
-        unlike += float(differ.sum(dtype=torch.float64) if medium.soft else differ.count_nonzero())
-        pairs += int(both.count_nonzero()) if medium.masked else differ.numel()
+    offset = [lag * (along == axis) for along in range(medium.ndim)]
+    unlike, pairs = wall_crossings(medium, offset, lambda a, b: (a + b - 2 * a * b).detach().double())
     if not pairs:
         raise InputError(f"no two voxels of the sample lie {lag} apart along axis {axis}: use smaller sizes")
-    return unlike / pairs
-
-
-def _pair(values: torch.Tensor, axis: int, lag: int, periodic: bool) -> tuple[torch.Tensor, torch.Tensor]:
-    if periodic:
-        return values, values.roll(lag, axis)
-    length = values.shape[axis] - lag
-    return values.narrow(axis, 0, length), values.narrow(axis, lag, length)
+    return float(unlike / pairs)
