@@ -64,8 +64,10 @@ def box_dimension(data: PatternLike, *, sizes: Scales = None, fit_range: FitRang
     data = as_pattern(data)
     if isinstance(data, Medium) and data.soft:
         data = as_pattern(Medium(hard_pore(data), data.spacing, data.valid.cpu()))
-    scales, counts, _, usable = _curves(data, sizes)
-    return fit_line("box dimension", "occupied boxes", scales, counts, data.unit, fit_range, usable=usable, sign=-1)
+    rows, usable = _curves(data, sizes)
+    return fit_line(
+        "box dimension", "occupied boxes", rows[:, 0], rows[:, 1], data.unit, fit_range, usable=usable, sign=-1
+    )
 
 
 def information_dimension(data: PatternLike, *, sizes: Scales = None, fit_range: FitRange = None) -> FractalMeasure:
@@ -90,9 +92,11 @@ def information_dimension(data: PatternLike, *, sizes: Scales = None, fit_range:
     1.0
     """
     data = as_pattern(data)
-    scales, _, counts, usable = _curves(data, sizes)
+    rows, usable = _curves(data, sizes)
     quantity = "weighted boxes, exp(I)"
-    return fit_line("information dimension", quantity, scales, counts, data.unit, fit_range, usable=usable, sign=-1)
+    return fit_line(
+        "information dimension", quantity, rows[:, 0], rows[:, 2], data.unit, fit_range, usable=usable, sign=-1
+    )
 
 
 def binned(data: PointCloud | Traces, divisions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,25 +113,23 @@ def binned(data: PointCloud | Traces, divisions: np.ndarray) -> tuple[np.ndarray
     return cells, np.bincount(owner, masses)
 
 
-def _curves(data: Pattern, sizes: Scales) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The scales, the plain and the weighted count at each, and the scales to fit unless the user chooses."""
+def _curves(data: Pattern, sizes: Scales) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of a scale, the plain and the weighted count; and the scales to fit unless the user chooses."""
     longest = extent(data).max()
     if sizes is not None:
         finest = max(data.steps) if isinstance(data, Medium) else longest * _FINEST
-        rows = np.array([_count(data, size) for size in parse_sizes(sizes, finest, longest, data.unit)])
-        usable = np.ones(len(rows), bool)
+        wanted = parse_sizes(sizes, finest, longest, data.unit)
+        usable = np.ones(len(wanted), bool)
     elif isinstance(data, Medium):
         wanted = max(data.steps) * 2.0 ** np.arange(max(3, int(np.log2(longest / max(data.steps)) + 1e-9)))
-        rows = np.array([_count(data, size) for size in wanted])
         usable = wanted <= max(min(longest / 4, extent(data).min()), wanted[2]) * (1 + 1e-9)
     elif isinstance(data, Traces):
         shortest = np.clip(float(data.segments.diff(dim=1).norm(dim=2).median()), longest / 2**12, longest / 16)
         wanted = longest / 2.0 ** np.arange(1, int(np.log2(longest / shortest)) + 3)
-        rows = np.array([_count(data, size) for size in wanted])
         usable = (wanted >= shortest * (1 - 1e-9)) & (wanted < longest / 2)
     else:
-        rows, usable = _point_rows(data)
-    return rows[:, 0], rows[:, 1], rows[:, 2], usable
+        return _point_rows(data)
+    return np.array([_count(data, size) for size in wanted]), usable
 
 
 def _point_rows(cloud: PointCloud) -> tuple[np.ndarray, np.ndarray]:

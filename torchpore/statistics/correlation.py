@@ -17,6 +17,7 @@ from torchpore.core.units import Length, format_length, parse_length
 from torchpore.statistics.pairs import Signal, axis_counts, axis_sums, centred, pair_counts, pair_sums
 from torchpore.statistics.porosity import porosity
 
+_Lags = torch.Tensor | tuple[torch.Tensor, ...]
 _DEFAULT_REACH = {2: 1024, 3: 128}
 
 
@@ -121,13 +122,11 @@ def pooled_autocorrelation(media: Sequence[Medium], *, max_lag: float | None = N
     """One radial R_Z from media of any sizes and spacings, about their common porosity; each pair counts once."""
     if len({medium.unit for medium in media}) != 1:
         raise InputError("give one section or more, and either all with a spacing or all without")
-    cells = [sample_voxels(medium) for medium in media]
     voxel = [math.prod(medium.steps) ** (1 / medium.ndim) for medium in media]
     weights = [(side / min(voxel)) ** medium.ndim for side, medium in zip(voxel, media, strict=True)]
-    sizes = [count * weight for count, weight in zip(cells, weights, strict=True)]
-    fraction = torch.stack([porosity(m).double() * size for m, size in zip(media, sizes, strict=True)]).sum() / sum(
-        sizes
-    )
+    sizes = [sample_voxels(medium) * weight for medium, weight in zip(media, weights, strict=True)]
+    pores = [porosity(medium).double() * size for medium, size in zip(media, sizes, strict=True)]
+    fraction = torch.stack(pores).sum() / sum(sizes)
     width = min(min(medium.steps) for medium in media)
     longest = max(map(_default_lag, media)) if max_lag is None else max_lag
     moments = [
@@ -181,7 +180,7 @@ def correlation_length(
 
 def _estimate(
     medium: Medium, signal: Signal, axis: int | None, max_lag: Length | None, full: bool
-) -> tuple[torch.Tensor | tuple[torch.Tensor, ...], torch.Tensor]:
+) -> tuple[_Lags, torch.Tensor]:
     """Lags, and the mean product of the signal at each."""
     if full and axis is not None:
         raise InputError("full=True gives every direction: leave out axis=")
@@ -255,10 +254,8 @@ def _fold(half: torch.Tensor) -> torch.Tensor:
     """Sums over a half space of lags, gathered on the lags that are nowhere negative."""
     for axis in reversed(range(half.ndim)):
         reach = half.shape[axis] // 2
-        if axis:
+        if axis:  # the sum is a copy, so axis 0, which comes last, is halved in place too
             half = half.narrow(axis, reach, reach + 1) + half.narrow(axis, 0, reach + 1).flip(axis)
-        else:
-            half = half.clone()
         half.select(axis, 0).mul_(0.5)
     return half
 
@@ -292,9 +289,7 @@ def _normalised(covariance: torch.Tensor, origin: int, fraction: torch.Tensor) -
     return covariance / variance
 
 
-def _result(
-    medium: Medium, lags: torch.Tensor | tuple[torch.Tensor, ...], values: torch.Tensor, fraction: torch.Tensor
-) -> Correlation | CorrelationMap:
+def _result(medium: Medium, lags: _Lags, values: torch.Tensor, fraction: torch.Tensor) -> Correlation | CorrelationMap:
     if isinstance(lags, tuple):
         return CorrelationMap(lags, values, medium.unit)
     known = float(fraction.detach()) if has_values(fraction) else 0.0

@@ -73,11 +73,10 @@ def moment(medium: MediumLike, offsets: Sequence[Sequence[int]]) -> torch.Tensor
     if not medium.periodic and (np.ptp(points, axis=0) >= medium.shape).any():
         raise InputError(f"the offsets {lags.tolist()} do not fit within a medium shaped {medium.shape}")
     require_memory(16 * medium.pore.numel(), "this moment", "crop the medium, or use tp.moments", device=medium.device)
-    signal = _centred(medium.pore, medium.valid if medium.masked else None, porosity(medium))
     valid = medium.valid if medium.masked else None
-    (total, count), (squares, cells) = (
-        _sums(signal, valid, each, medium.periodic) for each in (points, points[:1] * 2)
-    )
+    signal = _centred(medium.pore, valid, porosity(medium))
+    total, count = _sums(signal, valid, points, medium.periodic)
+    squares, cells = _sums(signal, valid, points[:1] * 2, medium.periodic)
     return total / count / _variance(squares / cells) ** (len(points) / 2)
 
 
@@ -106,29 +105,22 @@ def moments(medium: MediumLike, *, max_lag: Length | None = None) -> Moments:
     [1.0, 1.0, 1.0]
     """
     medium = as_medium(medium)
-    planes = [
-        pair
-        for pair in itertools.combinations(range(medium.ndim), 2)
-        if math.isclose(*(medium.steps[a] for a in pair), rel_tol=1e-6)
-    ]
+    pairs = itertools.combinations(range(medium.ndim), 2)
+    planes = [(a, b) for a, b in pairs if math.isclose(medium.steps[a], medium.steps[b], rel_tol=1e-6)]
     if not planes:
         raise InputError("moments needs equal spacings along two axes: use tp.resample first, or tp.moment")
     step = medium.steps[planes[0][0]]
     side = max(min(medium.shape[axis] for axis in plane) for plane in planes)
-    reach = (
-        min(max(side // 4, 1), _MOST_LAGS)
-        if max_lag is None
-        else int(parse_length(max_lag, name="max_lag") / step + 1e-6)
-    )
+    usual = min(max(side // 4, 1), _MOST_LAGS)
+    reach = usual if max_lag is None else int(parse_length(max_lag, name="max_lag") / step + 1e-6)
     if not 0 < reach < side or (isinstance(max_lag, str) and medium.spacing is None):
         raise InputError(f"max_lag must lie between one voxel and the medium's side, in {medium.unit}, not {max_lag!r}")
     lags = np.unique(np.linspace(0, reach, _MOST_LAGS + 1).round().astype(int)).tolist()
     totals, counts = functools.reduce(torch.add, (_plane_sums(medium, plane, lags) for plane in planes))
     means = totals / counts
     second, third, fourth = (means[order - 2] / _variance(means[0, 0]) ** (order / 2) for order in (2, 3, 4))
-    return Moments(
-        torch.tensor(lags, dtype=torch.float64, device=medium.device) * step, second, third, fourth, medium.unit
-    )
+    sides = torch.tensor(lags, dtype=torch.float64, device=medium.device) * step
+    return Moments(sides, second, third, fourth, medium.unit)
 
 
 def _plane_sums(medium: Medium, plane: tuple[int, ...], lags: list[int]) -> torch.Tensor:

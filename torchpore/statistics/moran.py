@@ -153,9 +153,8 @@ def moran(
     """
     graph = _graph(network, values, pores, weights, permutations)
     n, total, value = len(graph.scores), float(graph.weights.sum()), graph.overall(graph.scores)
-    reverse = graph.weights.roll(len(graph.weights) // 2)
-    s1 = float((graph.weights + reverse).square().sum()) / 2
-    s2 = float(graph.gather(graph.weights + reverse).square().sum())
+    mutual = graph.weights + graph.weights.roll(len(graph.weights) // 2)
+    s1, s2 = float(mutual.square().sum()) / 2, float(graph.gather(mutual).square().sum())
     expected, kurtosis = -1 / (n - 1), graph.kurtosis
     normal = (n**2 * s1 - n * s2 + 3 * total**2) / (n**2 - 1)
     shuffled = n * ((n**2 - 3 * n + 3) * s1 - n * s2 + 3 * total**2)
@@ -169,9 +168,7 @@ def moran(
     p_permutation = None
     if permutations:
         rng, scores = numpy_generator(seed), graph.scores.detach().cpu().numpy()
-        both, rows, columns = (
-            x[: len(x) // 2].cpu().numpy() for x in (graph.weights + reverse, graph.rows, graph.columns)
-        )
+        both, rows, columns = (x[: len(x) // 2].cpu().numpy() for x in (mutual, graph.rows, graph.columns))
         pairs = sparse.csr_array((both / total, (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, n))
         drawn = [(x * (pairs @ x)).sum() for x in (rng.permutation(scores) for _ in range(permutations))]
         p_permutation = float(_rank_test(np.array(drawn), value.detach().cpu().numpy()))
@@ -251,11 +248,8 @@ class _Graph(NamedTuple):
         return on_pairs.new_zeros(len(self.scores)).index_add(0, self.rows, on_pairs)
 
     def overall(self, scores: torch.Tensor) -> torch.Tensor:
-        return (
-            self.weights
-            @ (scores.index_select(0, self.rows) * scores.index_select(0, self.columns))
-            / self.weights.sum()
-        )
+        products = scores.index_select(0, self.rows) * scores.index_select(0, self.columns)
+        return self.weights @ products / self.weights.sum()
 
 
 def _graph(network: Any, values: Any, pores: Any, weights: str, permutations: int) -> _Graph:

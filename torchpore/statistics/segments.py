@@ -1,5 +1,6 @@
 """Descriptors along lines: the lineal path, chord lengths and the cluster function."""
 
+import itertools
 from collections.abc import Iterator
 
 import torch
@@ -107,21 +108,15 @@ def chord_lengths(
         row: list[torch.Tensor] = []
         shorter: list[torch.Tensor] = []
         for segment, window in _segments(medium, inside, along, len(lags) + 1, whole=True):
-            shorter = [*shorter[-2:], segment]
             size = medium.shape[along] if medium.periodic else segment.shape[along]
-            ends = [
-                (part, start)
-                for part, starts in zip(shorter[::-1], ((0,), (0, 1), (1,)), strict=False)
-                for start in starts
-            ]
             window = None if window is None else window.narrow(along, 0, size)
-            means = [fraction(part.narrow(along, start, size), window) for part, start in ends]
-            if len(means) == 1:
-                row.append(means[0])
-            elif len(means) == 3:
-                row.append((means[1] + means[2]) / 2 - means[0])
+            parts = [(segment, 0), *itertools.product(shorter[:1], (0, 1)), *itertools.product(shorter[1:], (1,))]
+            both, *means = (fraction(part.narrow(along, start, size), window) for part, start in parts)
+            if len(shorter) == 2:
+                row.append(means[2] - means[0] - means[1] + both)
             else:
-                row.append(means[3] - means[1] - means[2] + means[0])
+                row.append((means[0] + means[1]) / 2 - both if shorter else both)
+            shorter = [segment, *shorter[:1]]
         counts.append(torch.stack(row))
     total = torch.stack(counts).nanmean(0)
     return ChordLengths(lags[1:], total[2:] / total[1], lags[1] * total[0] / total[1], medium.unit)
