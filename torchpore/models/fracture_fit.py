@@ -1,5 +1,6 @@
 """From a horizontal trace map to a 3-D fracture network whose cuts look like it."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Callable
@@ -67,7 +68,10 @@ class FractureFit(Record):
     def sample(self, box: Any = None, *, seed: Seed = None) -> FractureNetwork:
         """Another network from the model, by default in the same box."""
         box = self.network.box if box is None else box
-        return _draw(box, self.traces, self.sizes, self.intensity, self.orientations, self.method, self.dimension, seed)
+        law = {name: getattr(self, name) for name in ("sizes", "intensity", "orientations", "method", "dimension")}
+        network = fracture_network(box, **law, seed=seed)
+        vars(network).update(unit=self.traces.unit, crs=self.traces.crs)
+        return network
 
     def _summary(self) -> dict[str, str]:
         sizes = self.sizes
@@ -173,8 +177,8 @@ def fit_fractures(
             stacklevel=2,
         )
     box = [(*window.min(0), -height), (*window.max(0), 0)]
-    return FractureFit(
-        network=_draw(box, traces, law, intensity, orientations, method, dimension, seed),
+    fit = FractureFit(
+        network=FractureNetwork(np.empty((0, 3, 3)), box),
         traces=traces,
         sizes=law,
         density=density,
@@ -186,6 +190,7 @@ def fit_fractures(
         length_distance=distance,
         unit=traces.unit,
     )
+    return dataclasses.replace(fit, network=fit.sample(seed=seed))
 
 
 class _Cut:
@@ -235,20 +240,3 @@ def _match_moments(cut: _Cut, lengths: np.ndarray, family: str, largest: float) 
         return [30 * (first / mean - 1), (math.sqrt(weights @ (seen - first) ** 2) - deviation) / mean]
 
     return law(optimize.least_squares(misfit, start, bounds=bounds, diff_step=1e-4, xtol=1e-6).x)
-
-
-def _draw(
-    box: Any,
-    traces: Traces,
-    sizes: Sizes,
-    intensity: float,
-    orientations: MappedStrikes,
-    method: str,
-    dimension: float | None,
-    seed: Seed,
-) -> FractureNetwork:
-    network = fracture_network(
-        box, sizes=sizes, intensity=intensity, orientations=orientations, method=method, dimension=dimension, seed=seed
-    )
-    vars(network).update(unit=traces.unit, crs=traces.crs)
-    return network
