@@ -8,14 +8,8 @@ def interpolate(x: torch.Tensor, nodes: torch.Tensor, values: torch.Tensor) -> t
     widths = nodes.diff()
     secants = values.diff() / widths
     count = len(secants)
-    if count == 1:
-        left = right = secants
-    else:
-        before, after = secants.narrow(0, 0, count - 1), secants.narrow(0, 1, count - 1)
-        share = widths.narrow(0, 0, count - 1) / (widths.narrow(0, 0, count - 1) + widths.narrow(0, 1, count - 1))
-        inner = torch.lerp(before, after, share)
-        left = torch.cat([2 * secants.narrow(0, 0, 1) - inner.narrow(0, 0, 1), inner])
-        right = torch.cat([inner, 2 * secants.narrow(0, count - 1, 1) - inner.narrow(0, count - 2, 1)])
+    (slopes,) = torch.gradient(values, spacing=(nodes,), edge_order=min(count, 2))
+    left, right = slopes.narrow(0, 0, count), slopes.narrow(0, 1, count)
     flat = x.reshape(-1).clamp(nodes.select(0, 0), nodes.select(0, count))
     cell = (torch.searchsorted(nodes, flat.detach(), right=True) - 1).clamp(0, count - 1)
     offset = flat - nodes.index_select(0, cell)
