@@ -1,19 +1,17 @@
 """The classical reconstruction: invert the correlation lag by lag, and synthesise it by FFT."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import torch
 
-from torchpore.core.arguments import check_choice
+from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
-from torchpore.core.seeds import Seed, torch_generator
+from torchpore.core.seeds import Seed
 from torchpore.core.units import Length, Spacing
-from torchpore.fields.circulant import embed, synthesise
 from torchpore.fields.covariance_models import TabulatedCovariance
-from torchpore.fields.grid import field_device, prepare
+from torchpore.fields.gaussian import gaussian_field
 from torchpore.fields.indicator import gaussian_correlation, lowest_correlation
 from torchpore.fields.targets import as_autocorrelation
 from torchpore.fields.threshold import threshold
@@ -66,14 +64,12 @@ def classical_reconstruction(
     Medium(shape=40×40×40, porosity=0.2214, spacing=13 µm, periodic=True)
     """
     table, porosity = as_autocorrelation(correlation, porosity)
-    fixed = check_choice(amplitudes, ("fixed", "gaussian"), name="amplitudes") == "fixed"
     if table.unit == "voxel" and isinstance(spacing, str):
         raise InputError("this correlation is in voxel units: give spacing as a number of its voxels")
     gaussian = gaussian_correlation(table.values.clamp_min(lowest_correlation(porosity)), porosity=porosity)
     model = TabulatedCovariance(Correlation(table.lags, gaussian, unit=table.unit), cutoff=cutoff).requires_grad_(False)
-    _, shape, steps = prepare(model, shape, float(table.lags[1]) if spacing is None else spacing, torch.float32)
-    embedding = embed(model, shape, steps, periodic=True)
-    embedding = replace(embedding, amplitudes=embedding.amplitudes.to(field_device(model, device)))
-    field = synthesise(embedding, shape, torch_generator(seed), fixed=fixed, dtype=torch.float32)
-    lengths = steps if table.unit == "m" else None
+    spacing = float(table.lags[1]) if spacing is None else spacing
+    with caught_warnings(show=False):  # of a misfit, which this method accepts
+        field = gaussian_field(model, shape, spacing=spacing, seed=seed, amplitudes=amplitudes, device=device)
+    lengths = spacing if table.unit == "m" else None
     return threshold(field, porosity=porosity, softness=softness, spacing=lengths, periodic=True)

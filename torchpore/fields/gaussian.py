@@ -1,8 +1,9 @@
 """One interface to the generators of Gaussian fields."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import torch
 
@@ -16,7 +17,7 @@ from torchpore.fields.circulant import embed, synthesise
 from torchpore.fields.covariance_models import CovarianceLike
 from torchpore.fields.grid import field_device, prepare, warn_of_misfit
 from torchpore.fields.linear_filter import apply_filter, default_support, solve_filter
-from torchpore.fields.turning_bands import TurningBands
+from torchpore.fields.turning_bands import LINES, TurningBands
 
 METHODS = ("fft", "turning-bands", "jqa")
 
@@ -81,13 +82,9 @@ def gaussian_field(
     model, shape, steps = prepare(covariance, shape, spacing, dtype)
     check_choice(method, METHODS, name="method")
     fixed = check_choice(amplitudes, ("gaussian", "fixed"), name="amplitudes") == "fixed"
-    own = {
-        "amplitudes": (fixed, "fft"),
-        "lines": (lines is not None, "turning-bands"),
-        "support": (support is not None, "jqa"),
-    }
-    for name, (given, owner) in own.items():
-        if given and method != owner:
+    asked = {"amplitudes": fixed, "lines": lines is not None, "support": support is not None}
+    for name, owner in zip(asked, METHODS, strict=True):
+        if asked[name] and method != owner:
             raise InputError(f"{name}= belongs to method={owner!r}, not to {method!r}")
     periodic = method == "fft" if periodic is None else periodic
     count = 1 if batch is None else check_bounded(batch, "batch")
@@ -96,34 +93,23 @@ def gaussian_field(
     advice = "use a smaller shape or batch, or read tp.TurningBands block by block"
     require_memory(size, f"{count} × {'×'.join(map(str, shape))} voxels of field", advice, device=device)
 
-    draw: Callable[[], torch.Tensor]
     if method == "fft":
         embedding = embed(model, shape, steps, periodic=periodic)
         other = "periodic=False" if periodic else "method='turning-bands'"
         advice = f"the box is too small for it (enlarge shape, or use {other}), or it is not a valid covariance"
         warn_of_misfit(embedding.misfit, advice)
         embedding = replace(embedding, amplitudes=embedding.amplitudes.to(device, dtype))
-
-        def draw() -> torch.Tensor:
-            return synthesise(embedding, shape, generator, fixed=fixed, dtype=dtype)
-
+        fields = [synthesise(embedding, shape, generator, fixed=fixed, dtype=dtype) for _ in range(count)]
     elif method == "jqa":
         widths = default_support(model, steps) if support is None else [check_count(support, "support")] * len(shape)
         if periodic:
             widths = [min(width, size) for width, size in zip(widths, shape, strict=True)]
         coefficients, misfit = solve_filter(model, steps, widths)
         warn_of_misfit(misfit, f"a filter of {tuple(widths)} coefficients is too short; raise support, or use 'fft'")
-
-        def draw() -> torch.Tensor:
-            return apply_filter(coefficients.to(device, dtype), shape, generator, periodic)
-
+        fields = [apply_filter(coefficients.to(device, dtype), shape, generator, periodic) for _ in range(count)]
     elif periodic:
         raise InputError("turning bands cannot make a periodic field: use method='fft'")
     else:
-        options = {} if lines is None else {"lines": lines}
-
-        def draw() -> torch.Tensor:
-            bands = TurningBands(model, shape, spacing=spacing, seed=generator, dtype=dtype, device=device, **options)
-            return bands.block((0,) * len(shape), shape)
-
-    return draw() if batch is None else torch.stack([draw() for _ in range(count)])
+        bands = partial(TurningBands, model, shape, spacing=spacing, seed=generator, dtype=dtype, device=device)
+        fields = [bands(lines=LINES if lines is None else lines).block((0,) * len(shape), shape) for _ in range(count)]
+    return fields[0] if batch is None else torch.stack(fields)

@@ -21,6 +21,7 @@ from torchpore.fields.covariance import Covariance
 from torchpore.fields.covariance_models import CovarianceLike
 from torchpore.fields.grid import field_device, prepare, warn_of_misfit
 
+LINES = 512
 _BANDS = 16
 """Bands to a voxel along each line."""
 _GROUP = 16
@@ -68,7 +69,7 @@ class TurningBands:
         *,
         spacing: Spacing = None,
         seed: Seed = None,
-        lines: int = 512,
+        lines: int = LINES,
         dtype: torch.dtype = torch.float32,
         device: torch.device | str | None = None,
     ) -> None:
@@ -82,9 +83,10 @@ class TurningBands:
             lag / step for lag, step in zip(model.reach(len(shape), TOLERANCE), self.steps, strict=True)
         )
         half = next_fast_len(math.ceil(max((span + min(reach, span)) / 2, min(reach, 16 * span))), real=True)
+        alike = len(model.log_length) == 1 and len(set(self.steps)) == 1  # all lines have one spectrum
         values, misfit = [], 0.0
         for rate, weight in zip(rates.split(_GROUP), weights.split(_GROUP), strict=True):
-            power = _line_spectra(model, rate.narrow(0, 0, 1) if _is_round(model, self.steps) else rate, half)
+            power = _line_spectra(model, rate.narrow(0, 0, 1) if alike else rate, half)
             if has_values(power):
                 misfit += float(power.detach().clamp_max(0).sum() / power.detach().sum()) * -len(rate) / lines
             amplitudes = (square_root(power) * (weight * model.variance / lines).sqrt().unsqueeze(1)).to(device, dtype)
@@ -203,11 +205,6 @@ def _lines(
     rates = 1 / (directions @ matrix.inverse()).norm(dim=1)
     density = rates**3 / matrix.det().abs()
     return directions, rates, density / density.detach()
-
-
-def _is_round(covariance: Covariance, steps: Sequence[float]) -> bool:
-    """Whether all lines have one spectrum."""
-    return len(covariance.log_length) == 1 and len(set(steps)) == 1
 
 
 def _line_spectra(covariance: Covariance, rates: torch.Tensor, half: int) -> torch.Tensor:
