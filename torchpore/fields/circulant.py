@@ -129,11 +129,8 @@ def _embed(
     variance, misfit = float(covariance.variance.detach()), 0.0
     if max(negative, offset) > 0.1 * TOLERANCE * variance:
         power = _without_negatives(power, sizes, steps, even, centred)
-        met = (
-            _transform(power.detach(), sizes) / math.prod(sizes)
-            if even
-            else torch.fft.irfftn(power.detach(), sizes[::-1], axes)
-        )
+        kept = power.detach()
+        met = _transform(kept, sizes) / math.prod(sizes) if even else torch.fft.irfftn(kept, sizes[::-1], axes)
         errors = met - values.detach()
         for axis, (index, size) in enumerate(zip(indices, shape, strict=True)):
             errors = errors.index_select(axis, (index.abs() < size).nonzero()[:, 0])

@@ -65,11 +65,8 @@ def apply_filter(
     coefficients: torch.Tensor, shape: Sequence[int], generator: torch.Generator, periodic: bool
 ) -> torch.Tensor:
     """One realisation: the filter run over white noise, which wraps round only if ``periodic``."""
-    sizes = list(shape)
-    if not periodic:
-        sizes = [
-            next_fast_len(size + width - 1, real=True) for size, width in zip(shape, coefficients.shape, strict=True)
-        ]
+    padded = [next_fast_len(size + width - 1, real=True) for size, width in zip(shape, coefficients.shape, strict=True)]
+    sizes = list(shape) if periodic else padded
     size = 6 * coefficients.element_size() * math.prod(sizes)
     require_memory(size, f"filtering {tuple(sizes)} voxels", "use a smaller shape", device=coefficients.device)
     noise = torch.randn(sizes, generator=generator).to(coefficients)

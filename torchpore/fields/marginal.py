@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,8 @@ class Marginal:
             raise InputError("a histogram needs n counts and n + 1 increasing edges")
         if not ((counts >= 0).all() and 0 < counts.sum() < math.inf):
             raise InputError("counts and densities must be finite, nowhere negative and somewhere positive")
-        return cls(_Histogram(counts, edges))
+        cumulative = np.append(0, counts.cumsum()) / counts.sum()
+        return cls(SimpleNamespace(ppf=lambda probability: np.interp(probability, cumulative, edges)))
 
     def __call__(self, field: Any) -> torch.Tensor:
         """The probability transform of a standard Gaussian field. Gradients pass through it."""
@@ -100,10 +102,8 @@ class Marginal:
             found.append(float(weighted @ polynomial))
             if (total := total + found[-1] ** 2) > 1 - 1e-7:
                 break
-            previous, polynomial = (
-                polynomial,
-                (_LEVELS * polynomial - math.sqrt(order) * previous) / math.sqrt(order + 1),
-            )
+            following = (_LEVELS * polynomial - math.sqrt(order) * previous) / math.sqrt(order + 1)
+            previous, polynomial = polynomial, following
         return torch.tensor(found, dtype=torch.float64)
 
     @property
@@ -156,14 +156,6 @@ class Marginal:
         return torch.from_numpy(targets), torch.from_numpy(roots)
 
 
-class _Histogram:
-    def __init__(self, counts: np.ndarray, edges: np.ndarray) -> None:
-        self.cumulative, self.edges = np.concatenate([[0], counts.cumsum()]) / counts.sum(), edges
-
-    def ppf(self, probability: np.ndarray) -> np.ndarray:
-        return np.interp(probability, self.cumulative, self.edges)
-
-
 def _quantiles(distribution: Any) -> np.ndarray:
     """The distribution's values at the probabilities of the Gaussian levels."""
     lower = getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
@@ -177,7 +169,7 @@ def _quantiles(distribution: Any) -> np.ndarray:
             "a marginal is a SciPy distribution or an array of values; for a density or a histogram, "
             "use tp.Marginal.from_density or tp.Marginal.from_histogram"
         )
-    values = as_tensor(distribution).detach().cpu().numpy().ravel()
+    values = to_numpy(as_tensor(distribution)).ravel()
     values = np.sort(values[np.isfinite(values)])
     if not len(values):
         raise InputError("the marginal has no finite value")

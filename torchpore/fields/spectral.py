@@ -108,9 +108,8 @@ class SpectrumFit:
         root = self.weights.sqrt()
         # With weights that add up to 1, the linearised residual is a homogeneous function of them. Any scale
         # can then be fixed by one more row, and the result normalised exactly.
-        residuals = slope.unsqueeze(1) * self.basis + (value.detach() - slope * self.gaussian - self.target).unsqueeze(
-            1
-        )
+        constant = value.detach() - slope * self.gaussian - self.target
+        residuals = slope.unsqueeze(1) * self.basis + constant.unsqueeze(1)
         matrix = torch.cat([root.unsqueeze(1) * residuals, self.ridge, self.ridge.new_ones(1, len(self.ridge))])
         mixture = torch.from_numpy(nnls(matrix.numpy(), np.eye(1, len(matrix), len(matrix) - 1)[0], maxiter=10000)[0])
         mixture = mixture / mixture.sum()

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-import torch
 from scipy.spatial import ConvexHull, QhullError
 
+from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.units import parse_length
 
@@ -13,7 +13,7 @@ from torchpore.core.units import parse_length
 def as_coordinates(values: Any, name: str) -> np.ndarray:
     """A finite float64 array of its own."""
     try:
-        array = np.array(values.detach().cpu().numpy() if isinstance(values, torch.Tensor) else values, dtype=float)
+        array = np.array(to_numpy(values), dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a regular array of numbers") from None
     if not np.isfinite(array).all():
