@@ -14,6 +14,8 @@ from torchpore.core.medium import Medium, hard_pore
 from torchpore.core.threads import in_threads
 from torchpore.morphology.distance import distance_transform
 
+Arrays = tuple[np.ndarray, ...]
+
 _SLAB = 16
 _LARGEST_TABLE = 2**21
 _INSIDE = 1 - 3e-7  # a voxel at exactly the radius stays outside, in spite of float32 rounding
@@ -63,7 +65,7 @@ def _candidates(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequenc
     field, weights, wraps = _as_volume(squared, steps, periodic)
     needed = _covering_radii(np.array(field.shape), weights, min(int(field.max()) + 2, _LARGEST_TABLE))
     centres = np.zeros(field.shape, bool)
-    in_threads(lambda start, stop: _mark(field, needed, wraps, centres, start, stop), 0, len(field), cells=field.size)
+    in_threads(_mark, 0, len(field), field, needed, wraps, centres, cells=field.size)
     return centres.reshape(squared.shape)
 
 
@@ -77,10 +79,8 @@ def cover(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool
     centres = np.flatnonzero(_candidates(squared, steps, periodic) & (squared > 1))
     # Equal balls in raster order would each be wider than the last at the rows ahead, so ties are scattered.
     scatter = centres.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
-    centres = centres[
-        np.argsort(field.reshape(-1)[centres].view(np.uint32).astype(np.uint64) << np.uint64(32) | scatter)
-    ]
-    centres = centres[::-1]
+    keys = field.reshape(-1)[centres].view(np.uint32).astype(np.uint64) << np.uint64(32) | scatter
+    centres = centres[np.argsort(keys)[::-1]]
     values = field.reshape(-1)[centres]
     places = np.stack(np.unravel_index(centres, field.shape), axis=1).astype(np.int32)
     spans = np.stack([places[:, 0], np.sqrt(values * (_INSIDE / weights[0]), dtype=float).astype(np.int32)])
@@ -89,7 +89,7 @@ def cover(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool
         for start in range(first * _SLAB, last * _SLAB, _SLAB):
             near = _reaching(spans, start + _SLAB // 2, _SLAB // 2, len(field) * wraps[0])
             some = places.take(near, axis=0), values.take(near), spans.take(near, axis=1)
-            _draw(field, *some, weights, wraps, start, min(start + _SLAB, len(field)))
+            _draw(field, some, weights, wraps, start, min(start + _SLAB, len(field)))
 
     in_threads(slabs, 0, -(-len(field) // _SLAB), cells=field.size)
 
@@ -104,9 +104,7 @@ def to_radii(field: np.ndarray, pore: np.ndarray, medium: Medium) -> tuple[np.nd
     return np.sqrt(squared.astype(np.float64)) * min(medium.steps), count
 
 
-def _as_volume(
-    squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _as_volume(squared: np.ndarray, steps: np.ndarray, periodic: bool | Sequence[bool]) -> Arrays:
     """The field, the squared steps and the periodic flags; a section gets a middle axis one voxel long."""
     weights, wraps = np.square(steps, dtype=np.float64), np.broadcast_to(periodic, squared.ndim).copy()
     if squared.ndim == 3:
@@ -140,7 +138,7 @@ def _beside(at: int, size: int, wraps: bool) -> tuple[int, int, int]:
 
 
 @numba.njit(cache=True, nogil=True)
-def _mark(field: np.ndarray, needed: np.ndarray, wraps: np.ndarray, centres: np.ndarray, start: int, stop: int) -> None:
+def _mark(start: int, stop: int, field: np.ndarray, needed: np.ndarray, wraps: np.ndarray, centres: np.ndarray) -> None:
     for i in range(start, stop):
         xs = _beside(i, field.shape[0], wraps[0])
         for j in range(field.shape[1]):
@@ -174,18 +172,9 @@ def _reaching(spans: np.ndarray, layer: int, margin: int, period: int) -> np.nda
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
-def _draw(
-    field: np.ndarray,
-    places: np.ndarray,
-    values: np.ndarray,
-    spans: np.ndarray,
-    weights: np.ndarray,
-    wraps: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
+def _draw(field: np.ndarray, balls: Arrays, weights: np.ndarray, wraps: np.ndarray, start: int, stop: int) -> None:
     """Draw balls, sorted from the largest down, on layers ``start:stop``."""
-    nx, ny, nz = field.shape
+    (places, values, spans), (nx, ny, nz) = balls, field.shape
     for x in range(start, stop):
         layer, discs, rows = field[x], np.zeros((ny, nz)), np.zeros((ny, nz))
         for ball in _reaching(spans, x, 0, nx * wraps[0]):

@@ -56,15 +56,13 @@ def distance_transform(
         raise InputError(f"spacing must be {mask.ndim} positive lengths, one for each axis, not {spacing!r}")
     require_memory(4 * mask.size, "the distance transform", "crop or coarsen the volume")
     result = np.empty(mask.shape, np.float32)
-    if mask.size == 0:
-        return result
     unit = min(steps)
     wraps, walls = np.broadcast_to(periodic, mask.ndim), np.broadcast_to(walled, mask.ndim)
     given, out = np.require(mask, requirements=["C", "W"]).reshape(len(mask), -1), result.reshape(len(mask), -1)
-    first = steps[0] / unit, bool(wraps[0]), bool(walls[0])
-    in_threads(lambda start, stop: _count(given, out, *first, start, stop), 0, mask[0].size, cells=mask.size)
+    in_threads(_count, 0, mask[0].size, given, out, steps[0] / unit, wraps[0], walls[0], cells=mask.size)
     for axis in range(1, mask.ndim):
-        _transform_axis(result, axis, (steps[axis] / unit) ** 2, bool(wraps[axis]), bool(walls[axis]))
+        lines = result.reshape(math.prod(mask.shape[:axis]), mask.shape[axis], -1)
+        in_threads(_sweep, 0, len(lines), lines, (steps[axis] / unit) ** 2, wraps[axis], walls[axis], cells=mask.size)
     if not squared:
         np.sqrt(result, out=result)
     if unit != 1:
@@ -72,15 +70,8 @@ def distance_transform(
     return result
 
 
-def _transform_axis(values: np.ndarray, axis: int, weight: float, periodic: bool, walled: bool) -> None:
-    lines = values.reshape(math.prod(values.shape[:axis]), values.shape[axis], -1)
-    in_threads(
-        lambda start, stop: _sweep(lines, weight, periodic, walled, start, stop), 0, len(lines), cells=values.size
-    )
-
-
 @numba.njit(cache=True, nogil=True)
-def _count(mask: np.ndarray, out: np.ndarray, step: float, periodic: bool, walled: bool, start: int, stop: int) -> None:
+def _count(start: int, stop: int, mask: np.ndarray, out: np.ndarray, step: float, periodic: bool, walled: bool) -> None:
     """Squared distances along the first axis of (n, columns) arrays, where counting down and up is enough."""
     n, zero, one = len(mask), np.float32(0), np.float32(1)
     run = np.empty(stop - start, np.float32)
@@ -98,7 +89,7 @@ def _count(mask: np.ndarray, out: np.ndarray, step: float, periodic: bool, walle
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _sweep(lines: np.ndarray, weight: float, periodic: bool, walled: bool, start: int, stop: int) -> None:
+def _sweep(start: int, stop: int, lines: np.ndarray, weight: float, periodic: bool, walled: bool) -> None:
     """Transform ``lines[start:stop]`` of an (outer, n, inner) array along its middle axis, in place."""
     _, n, inner = lines.shape
     size, margin = n * inner, _NEAR * inner

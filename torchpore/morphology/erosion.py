@@ -22,14 +22,13 @@ def erode(values: Array, radius: float, steps: Sequence[float], both: Callable[[
     margins = reach(radius, steps)
 
     def shifted(array: Array, axis: int, offset: int) -> Array:
-        return array[
-            (slice(None),) * axis + (slice(margins[axis] + offset, array.shape[axis] - margins[axis] + offset),)
-        ]
+        part = slice(margins[axis] + offset, array.shape[axis] - margins[axis] + offset)
+        return array[(slice(None),) * axis + (part,)]
 
     # A ball is a bundle of lines along the last axis, and each line grows from the next shorter one.
     last = len(steps) - 1
     lines: dict[int, list[tuple[int, ...]]] = {}
-    for offset in _offsets(margins[:-1]):
+    for offset in itertools.product(*(range(-margin, margin + 1) for margin in margins[:-1])):
         rest = radius**2 * (1 + 1e-9) - sum((index * step) ** 2 for index, step in zip(offset, steps, strict=False))
         if rest >= 0:
             lines.setdefault(min(margins[last], *reach(math.sqrt(rest), steps[last:])), []).append(offset)
@@ -43,7 +42,3 @@ def erode(values: Array, radius: float, steps: Sequence[float], both: Callable[[
                 part = shifted(part, axis, index)
             result = part if result is None else both(result, part)
     return result  # type: ignore[return-value]
-
-
-def _offsets(margins: Sequence[int]) -> list[tuple[int, ...]]:
-    return list(itertools.product(*(range(-margin, margin + 1) for margin in margins)))

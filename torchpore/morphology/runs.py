@@ -19,7 +19,8 @@ class Runs(NamedTuple):
     def paint(self, values: np.ndarray) -> np.ndarray:
         """A grid that holds ``values[c]`` in cluster ``c``, counted from 1, and 0 outside the mask."""
         grid = np.zeros(self.shape, values.dtype)
-        _paint(self.first, self.start, self.stop, values[self.cluster], grid.reshape(-1, self.shape[-1]))
+        bounds = np.stack([self.first[:-1], self.first[1:]])
+        _paint(bounds, self.start, self.stop, values[self.cluster], grid.reshape(-1, self.shape[-1]))
         return grid
 
     def sizes(self) -> np.ndarray:
@@ -30,7 +31,10 @@ class Runs(NamedTuple):
         """The flattened labels on the first (``side=0``) or the last (``side=-1``) slice along ``axis``."""
         rows = np.arange(len(self.first) - 1).reshape(self.shape[:-1])
         if axis < rows.ndim:
-            return _rows(self.first, self.start, self.stop, self.cluster, rows.take(side, axis).ravel(), self.shape[-1])
+            chosen = rows.take(side, axis).ravel()
+            labels = np.zeros((len(chosen), self.shape[-1]), np.int32)
+            _paint(self.first[np.stack([chosen, chosen + 1])], self.start, self.stop, self.cluster, labels)
+            return labels.ravel()
         labels = np.zeros(rows.size, np.int32)
         filled = np.flatnonzero(np.diff(self.first))
         run = self.first[filled] if side == 0 else self.first[filled + 1] - 1
@@ -110,20 +114,9 @@ def _connect(first: np.ndarray, start: np.ndarray, stop: np.ndarray, rows_per_sl
 
 
 @njit(cache=True, nogil=True)
-def _paint(first: np.ndarray, start: np.ndarray, stop: np.ndarray, values: np.ndarray, rows: np.ndarray) -> None:
+def _paint(bounds: np.ndarray, start: np.ndarray, stop: np.ndarray, values: np.ndarray, rows: np.ndarray) -> None:
+    """``bounds`` is (2, rows): each row's first run, and the one after its last."""
     for r in range(len(rows)):
-        for run in range(first[r], first[r + 1]):
+        for run in range(bounds[0, r], bounds[1, r]):
             for k in range(start[run], stop[run]):
                 rows[r, k] = values[run]
-
-
-@njit(cache=True)
-def _rows(
-    first: np.ndarray, start: np.ndarray, stop: np.ndarray, cluster: np.ndarray, rows: np.ndarray, width: int
-) -> np.ndarray:
-    labels = np.zeros(len(rows) * width, np.int32)
-    for place, r in enumerate(rows):
-        for run in range(first[r], first[r + 1]):
-            for k in range(start[run], stop[run]):
-                labels[place * width + k] = cluster[run]
-    return labels

@@ -39,12 +39,7 @@ def normal_sections(
     axes *= sides[..., None]
     windows = np.minimum(_WINDOW * (radius + 1), np.linalg.norm(pore.shape * steps) + 2).astype(np.int64)
     volume, places, result = np.ascontiguousarray(pore), np.ascontiguousarray(points, float), np.zeros((6, len(points)))
-    in_threads(
-        lambda start, stop: _measure(volume, places, axes, windows, result, start, stop),
-        0,
-        len(points),
-        cells=pore.size,
-    )
+    in_threads(_measure, 0, len(points), volume, (places, axes, windows), result, cells=pore.size)
     pixels, along_u, along_v, diagonal, inner, outer = result
     u, v = sides.T
     angle, side = np.arctan2(v, u), np.sqrt(u * v)
@@ -71,16 +66,9 @@ def _is_pore(pore: np.ndarray, x: float, y: float, z: float) -> bool:
 
 
 @numba.njit(cache=True, nogil=True)
-def _measure(
-    pore: np.ndarray,
-    points: np.ndarray,
-    axes: np.ndarray,
-    windows: np.ndarray,
-    result: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
+def _measure(start: int, stop: int, pore: np.ndarray, planes: tuple[np.ndarray, ...], result: np.ndarray) -> None:
     """Flood each plane. Rows of ``result``: pixels, steps into the wall along u, v and diagonals, boundary pixels."""
+    points, axes, windows = planes
     middle = 1
     for point in range(start, stop):
         middle = max(middle, windows[point] + 2)
