@@ -21,6 +21,7 @@ from torchpore.morphology.balls import cover, inscribed_balls, pore_for_balls, r
 from torchpore.morphology.capillary import MERCURY_ANGLE, MERCURY_TENSION, washburn
 
 Faces = str | Sequence[tuple[int, str]]
+Radii = int | Sequence[Length] | np.ndarray | torch.Tensor | None
 _ROUNDING = 1 - 1e-6  # a ball that fits exactly is let in
 
 
@@ -107,7 +108,7 @@ def intrusion(
     axis: int = 0,
     *,
     faces: Faces = "low",
-    radii: int | Sequence[Length] | np.ndarray | torch.Tensor | None = None,
+    radii: Radii = None,
     tension: float = MERCURY_TENSION,
     contact_angle: float = MERCURY_ANGLE,
 ) -> Intrusion:
@@ -171,13 +172,10 @@ def intrusion(
     radius = _reported(wanted, found, min(medium.steps))
     filled = np.append(np.cumsum(count[::-1])[::-1], 0)[np.searchsorted(found, radius * _ROUNDING)]
     sample = sample_voxels(medium)
-    arrays = [torch.from_numpy(array).to(medium.device) for array in (radius, filled / sample, filled / area, field)]
+    arrays = {"radius": radius, "invaded_fraction": filled / sample, "depth": filled / area, "entry_radius": field}
     return Intrusion(
-        radius=arrays[0],
-        invaded_fraction=arrays[1],
-        depth=arrays[2],
+        **{name: torch.from_numpy(array).to(medium.device) for name, array in arrays.items()},
         critical_radius=math.sqrt(narrowest) * min(medium.steps),
-        entry_radius=arrays[3],
         porosity=int(np.count_nonzero(pore)) / sample,
         axis=axis,
         tension=float(tension),
@@ -213,9 +211,7 @@ def _face(medium: Medium, axis: int, end: str, *, through_mask: bool = False) ->
     return flat.ravel() if valid is None else flat[valid[tuple(index)]]
 
 
-def _wanted(
-    radii: int | Sequence[Length] | np.ndarray | torch.Tensor | None, medium: Medium
-) -> int | np.ndarray | None:
+def _wanted(radii: Radii, medium: Medium) -> int | np.ndarray | None:
     if radii is None:
         return None
     if isinstance(radii, int | np.integer) and radii >= 2:

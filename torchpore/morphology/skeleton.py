@@ -94,15 +94,10 @@ def skeletonise(medium: MediumLike, *, method: str = "thinning", dead_ends: bool
         kept |= medial
     mask = thin(pore, distance, kept, dead_ends=dead_ends and medial is None, periodic=medium.periodic)
     points = np.argwhere(mask)
-    corner = [part.start for part in box]
-    arrays = (
-        in_grid(mask, box, shape),
-        points + corner,
-        distance[mask] * min(medium.steps),
-        _degree(medium, mask, points),
-    )
-    voxels, indices, radius, degree = (torch.from_numpy(array).to(medium.device) for array in arrays)
-    return Skeleton(voxels, indices, radius, degree, medium.steps, medium.unit)
+    radius, degree = distance[mask] * min(medium.steps), _degree(medium, mask, points)
+    arrays = in_grid(mask, box, shape), points + [part.start for part in box], radius, degree
+    voxels, indices, radii, degrees = (torch.from_numpy(array).to(medium.device) for array in arrays)
+    return Skeleton(voxels, indices, radii, degrees, medium.steps, medium.unit)
 
 
 def require_thinning_memory(pore: np.ndarray) -> None:

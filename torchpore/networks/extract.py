@@ -10,7 +10,10 @@ from torchpore.core.arguments import check_choice
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.network import Network
 from torchpore.core.sample import Box, even_axes, in_grid, trimmed
+from torchpore.networks.skeleton import skeleton_network
 from torchpore.networks.watershed import watershed_network
+
+_METHODS: dict[str, Any] = {"watershed": watershed_network, "skeleton": skeleton_network}
 
 
 def extract_network(medium: MediumLike, *, method: str = "watershed", **options: Any) -> Network:
@@ -46,11 +49,7 @@ def extract_network(medium: MediumLike, *, method: str = "watershed", **options:
     >>> tp.extract_network(tp.Medium(duct, spacing="1um"))
     Network(pores=1, boundary_pores=2, throats=2, porosity=0.25, size=20 µm × 8 µm × 8 µm)
     """
-    extract: Any = watershed_network
-    if check_choice(method, ("watershed", "skeleton"), name="method") == "skeleton":
-        from torchpore.networks.skeleton import skeleton_network
-
-        extract = skeleton_network
+    extract = _METHODS[check_choice(method, _METHODS, name="method")]
     for option in options:
         check_choice(option, list(inspect.signature(extract).parameters)[1:], name=f"{method} option")
     medium = as_medium(medium)
