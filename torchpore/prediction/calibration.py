@@ -25,7 +25,7 @@ _FAINT, _FEW = 0.02, 0.005
 """Open porosities: one that a picture of any rock may hide, and one that is too little to show the pores' size."""
 MOST_POROUS, _MOST_DYED = 0.25, 0.06
 """The largest total and dyed porosities among the plugs whose throats were not resolved."""
-_ARCHIE = 2.0
+_ARCHIE, _ARCHIE_ERROR = 2.0, 0.3
 _LABORATORIES = {
     "permeability": {
         "laboratory": 0.35,
@@ -96,12 +96,13 @@ class Calibration(Record):
 
     def _estimate(self, rock: PlugRock, law: Law, case: Case, solved: Steps, unit: str) -> PlugEstimate:
         mean, variance = law.predict(case)
-        errors = {source: rock.resolved * error for source, error in solved.errors.items()}
-        errors["total porosity"] = rock.total_porosity_error * (1 - rock.resolved) * _porosity_power(law, unit)
+        power = abs(law.coefficients["total porosity"] - (0 if unit else _ARCHIE))
+        errors = {source: case.mixture[0] * error for source, error in solved.errors.items()}
+        errors["total porosity"] = case.mixture[1] * power * rock.total_porosity_error
         errors = {source: error for source, error in errors.items() if error > 0} | {"calibration": variance**0.5}
         value, width = math.exp(mean), math.exp(NINETY * math.hypot(*errors.values()))
         steps = solved.values | {"calibration" if rock.resolved == 1 else "unresolved throats": value}
-        basis = f"{_basis(rock)}; {self.name} calibration"
+        basis = f"{_basis(rock, case.mixture[0], unit)}; {self.name} calibration"
         return PlugEstimate(
             torch.tensor(value, dtype=torch.float64), unit, (value / width, value * width), errors, steps, basis
         )
@@ -155,12 +156,13 @@ def flow_case(rock: PlugRock) -> Case:
 
 
 def current_case(rock: PlugRock) -> Case:
-    """The terms of ln F, which starts from Archie's law where the throats are not resolved."""
-    solved, rest = rock.resolved, 1 - rock.resolved
-    total = math.log(rock.total_porosity / _USUAL_POROSITY)
-    base = -rest * _ARCHIE * math.log(rock.total_porosity) + (
-        solved and solved * math.log(rock.formation_factor.last or 1)
-    )
+    """The terms of ln F. Archie's law is good enough to be averaged with the solve, each by its own error."""
+    solved, own = rock.resolved, math.hypot(*rock.formation_factor.errors.values())
+    if rock.micro.formation_factor_error:  # it is not the user's, of which Archie's law would know nothing
+        solved /= 1 + (own / _ARCHIE_ERROR) ** 2
+    rest, total = 1 - solved, math.log(rock.total_porosity / _USUAL_POROSITY)
+    base = solved and solved * math.log(rock.formation_factor.last or 1)
+    base -= rest * _ARCHIE * math.log(rock.total_porosity)
     terms = {"laboratory": 1.0, "solved": solved, "unresolved": rest, "total porosity": rest * total}
     return _case(base, terms, solved, rock.formation_factor)
 
@@ -169,14 +171,9 @@ def _case(base: float, terms: dict[str, float], solved: float, steps: Steps) -> 
     return Case(base, terms, (solved, 1 - solved), (solved * math.hypot(*steps.errors.values())) ** 2)
 
 
-def _porosity_power(law: Law, unit: str) -> float:
-    return abs(law.coefficients["total porosity"] - (0 if unit else _ARCHIE))
-
-
-def _basis(rock: PlugRock) -> str:
-    if rock.resolved:
-        return "the solve" if rock.resolved == 1 else "the solve, mixed with a law in porosity and pore size"
-    return "porosity and pore size, as the throats are not resolved" if rock.open_porosity else "porosity alone"
+def _basis(rock: PlugRock, solved: float, unit: str) -> str:
+    law = "Archie's law" if not unit else "a law in porosity and pore size" if rock.open_porosity else "porosity alone"
+    return "the solve" if solved == 1 else f"the solve and {law}" if solved else f"{law}, as no throats are resolved"
 
 
 @functools.cache

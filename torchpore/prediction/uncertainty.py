@@ -38,8 +38,8 @@ def picture_errors(evidence: Evidence, plug: Plug, porosity: float, factor: floa
     power = 0.0 if plug.open_porosity else min(-math.log(factor) / math.log(porosity), _STEEPEST)
     ranges = [each.segmentation.open_range for each in evidence.sections if each.segmentation]
     low, high = np.minimum(np.mean(ranges, axis=0), plug.total or 1.0) if ranges else (0.0, 0.0)
-    # The range's ends are bounds and the reading between them is the likeliest, as in a triangular distribution.
-    doubt = power * float(high - low) / math.sqrt(24) / evidence.porosity
+    # The range's ends are bounds: on five sections with published labels, it is seven standard errors wide.
+    doubt = power * float(high - low) / 6 / evidence.porosity
     return {"sections": section_errors(evidence, Pair(2 * power, power)), "segmentation": Pair(2 * doubt, doubt)}
 
 
