@@ -131,7 +131,7 @@ def patterns():
     yield ndimage.gaussian_filter(rng.normal(size=y.shape), (1.5, 20)) > 0.03
 
 
-@pytest.mark.parametrize("pore", patterns())
+@pytest.mark.parametrize("pore", list(patterns()))
 def test_nothing_is_found_in_masks_and_patterns(pore):
     noise = np.random.default_rng(1).normal(size=pore.shape)
     mask = pore.astype(np.uint8) * 255

@@ -135,7 +135,7 @@ def _drawings(picture: np.ndarray, words: list[Box], strips: list[Box]) -> tuple
     rules = [
         rule
         for rule in rules
-        if not any(_bounds(rule, *panel) for panel in panels)
+        if not any(_bounds(rule, *panel) or _is_paper(picture, rule, panel[0]) for panel in panels)
         and not any(found and gap(box, rule.box) <= 3 for box, found in read.items())
     ]
     labels, bars = _free_bars(picture, rules, words + boxes)
@@ -218,6 +218,12 @@ def _is_border(picture: np.ndarray, rule: Rule) -> bool:
             if plain and (distance(other, paper) <= 1.5 * CONTRAST).mean(1).max() < 0.5:
                 return True
     return False
+
+
+def _is_paper(picture: np.ndarray, rule: Rule, panel: Box) -> bool:
+    """Whether a rule is only the space between the marks on a panel."""
+    top, bottom, left, right = panel
+    return _holds(panel, rule.box) and bool(distance(rule.ink, usual(picture[top:bottom, left:right])) <= CONTRAST)
 
 
 def _bounds(rule: Rule, panel: Box, paper: Rule) -> bool:

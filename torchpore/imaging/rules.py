@@ -173,7 +173,9 @@ def _trace(picture: np.ndarray, row: int, column: int, ink: np.ndarray, toleranc
     # A blurred edge also differs from both its sides, but lies between them.
     rises = [usual(side[-1]) - ink.astype(float) for side in (above, below)]
     free = all(straight) and right - left >= 4 * (bottom - top) and np.dot(*rises) >= 0
-    return Rule(box, ink, tolerance, bool(free), _length(picture, box, clear[0] & clear[1]) if free else None)
+    return Rule(
+        box, ink, tolerance, bool(free), _length(picture, box, np.asarray(clear[0] & clear[1])) if free else None
+    )
 
 
 def is_straight(away: np.ndarray, least: float = 0.6, share: float = 0.95) -> bool:
