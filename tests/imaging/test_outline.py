@@ -6,7 +6,7 @@ from PIL import Image
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.imaging.outline import inside_round_outline
+from torchpore.imaging.outline import inside_flat_field, inside_round_outline
 
 Z, Y, X = np.indices((24, 96, 96)) - np.array([11.5, 47.5, 47.5])[:, None, None, None]
 CLOSED = (np.indices(Z.shape) % 6 < 3).all(0)
@@ -94,6 +94,12 @@ def test_a_plug_in_a_zeroed_field_of_view(air, shift):
     assert float(tp.porosity(medium)) == pytest.approx(0.25, abs=0.015)
     assert not medium.valid.numpy()[~plug].any()
     assert medium.valid.numpy()[plug].mean() > 0.95
+
+
+def test_corners_that_share_a_value_by_chance_are_no_field():
+    grey = np.random.default_rng(0).integers(100, 200, (40, 50))
+    grey[:2, :3] = grey[:2, -3:] = grey[-2:, :3] = 150
+    assert inside_flat_field(grey) is None
 
 
 def test_ordinary_media_have_no_outline():
