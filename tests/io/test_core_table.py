@@ -127,3 +127,13 @@ def test_european_csv_and_workbook_give_the_same(read, folder):
         [row] = table.rows
         assert (row.name, row.depth, table.depth_unit, row.porosity) == ("007", 2510.25, "m", 0.185)
         assert row.permeability / tp.MILLIDARCY == pytest.approx(0.25)
+
+
+def test_an_earlier_runs_predictions_are_never_measurements(read):
+    added = ("plug_permeability_millidarcy", "flag", "status")
+    whole = read(f"Image,status,{added[0]},flag,torchpore_status\na.png,mine,5,,ok\n", added=added)
+    part = read(f"Image,PHI,{added[0]}\na.png,0.2,5\n", added=added)
+    assert [(row.cells, row.permeability) for row in whole.rows + part.rows] == [
+        (["a.png", "mine"], None),
+        (["a.png", "0.2", "5"], None),
+    ]

@@ -21,7 +21,7 @@ _HEADINGS = {
         rf"{_NUMBERED}|s|file|path|folder|thin|section|ts|ppl|\d",
     ),
     "spacing": (
-        rf"pixel|px|voxel|spacing|resolution|scale(?=.*(?:px|pixel))|mpp|(?:{_LENGTH})(?:per)?(?:px|pix)",
+        rf"pixels?|px|voxel|spacing|resolution|scale(?=.*(?:px|pixel))|mpp|(?:{_LENGTH})(?:per)?(?:px|pix)",
         rf"{_LENGTH}|size|width|length|image|per|px|pixels?",
     ),
     "scale_bar": ("scalebar|bar(?=length)", rf"{_LENGTH}|length|size"),
@@ -38,7 +38,7 @@ _HEADINGS = {
 }
 """For each role, the word that its heading must hold and those that it may. Any other, such as "vertical", "grain"
 or "visual", makes it another column."""
-_HINTS = {"porosity": "por|phi", "permeability": "perm(?!m)|^k", "formation_factor": "formationf|frf"}
+_HINTS = {"porosity": "por|phi", "permeability": "perm|^k", "formation_factor": "formationf|frf"}
 
 
 def find_columns(table: Table, chosen: Mapping[str, str | None], ignored: Sequence[int] = ()) -> dict[str, list[int]]:

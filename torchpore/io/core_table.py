@@ -23,6 +23,8 @@ from torchpore.io.numbers import is_missing, parse_number, split_quantity
 from torchpore.io.slices import natural_key
 from torchpore.io.tables import PER_CENT, Table, opened_table
 
+OURS = "torchpore_"
+"""Goes before an added heading that the user's table already has."""
 _NULLS = (-999.25, -999, -9999)
 """What logging software writes where there is no value."""
 _SUMMARY = re.compile(
@@ -71,15 +73,20 @@ def read_core_table(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> CoreTable:
-    """Read a core table. ``columns`` gives headings for roles. A table that has all of ``added`` loses those."""
+    """Read a core table. ``columns`` gives headings for roles.
+
+    ``added`` are the headings that a run writes after the user's. Such a column is never taken for a
+    measurement unasked, and a table that a run wrote loses them all.
+    """
     with opened_table(path, encoding, sheet, records=True) as table:
-        ours = [at for at, name in enumerate(table.names) if name in added] if {*added} <= {*table.names} else []
+        ours = [at for at, name in enumerate(table.names) if name.removeprefix(OURS) in added]
         found = find_columns(table, columns or {}, ours)
         if not found["pictures"]:
             known = ", ".join(map(table.label, range(len(table.names))))
             raise InputError(f"{path} has no column of pictures among {known}: name it with {flag('pictures')}")
         reader = _Reader(table, found)
-    kept = [at for at in range(len(table.names)) if at not in ours]
+    earlier = ours[-len(added) :] if len(ours) >= len(added) else []
+    kept = [at for at in range(len(table.names)) if at not in earlier]
 
     def padded(cells: list[str]) -> list[str]:
         return [cells[at] if at < len(cells) else "" for at in kept]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -121,10 +122,10 @@ class Well(Record):
         return tuple(plug for plug in self.plugs if plug.status == "failed")
 
     def _summary(self) -> dict[str, str]:
-        done = [plug for plug in self.plugs if plug.status == "ok"]
-        flagged, skipped = sum(bool(plug.flags) for plug in done), len(self.plugs) - len(done) - len(self.failed)
-        counts = f"{len(done)} predicted ({flagged} flagged, {self.resumed} earlier), {len(self.failed)} failed"
-        lines = {"plugs": counts + f", {skipped} skipped" * bool(skipped)}
+        counts = Counter("predicted" if plug.status == "ok" else plug.status for plug in self.plugs)
+        flagged = sum(plug.status == "ok" and bool(plug.flags) for plug in self.plugs)
+        notes = f"; {flagged} flagged" * bool(flagged) + f"; {self.resumed} finished earlier" * bool(self.resumed)
+        lines = {"plugs": ", ".join(f"{count} {status}" for status, count in counts.items()) + notes}
         unscored = (
             f"No plug has both a picture and a measured K, so it rests on the {self.calibration.name} calibration."
         )

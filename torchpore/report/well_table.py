@@ -3,7 +3,7 @@
 from typing import Any
 
 from torchpore.core.units import MILLIDARCY
-from torchpore.io.core_table import CoreTable
+from torchpore.io.core_table import OURS, CoreTable
 from torchpore.io.las import Curve
 from torchpore.prediction.well import PROPERTIES, Well, WellPlug
 from torchpore.report.summary import plug_values
@@ -42,7 +42,7 @@ def csv_rows(well: Well, table: CoreTable) -> list[list[Any]]:
         cells += [plug.rock and plug.rock.open_porosity, _basis(plug), plug.status]
         cells += [" | ".join(plug.flags), " | ".join(plug.warnings), plug.report]
         rows.append([*row.cells, *(float(f"{cell:.6g}") if isinstance(cell, float) else cell for cell in cells)])
-    added = [f"torchpore_{name}" if name in names else name for name in ADDED]
+    added = [OURS + name if name in names else name for name in ADDED]
     return [names + added, *(row + [""] * len(added) for row in units), *rows]
 
 

@@ -24,8 +24,10 @@ from torchpore.report.well import plug_evidence
 
 STUDY = ".tp"
 """The suffix of a member's file that holds its rock, its flag, and the figures for its report."""
-_TOO_FEW = 0.01
-"""An open porosity at which no model's pores join, so that a solve would have no say in the estimate."""
+_SEALED = 0.03
+"""Below this open porosity F is above 1,000, where a solve has no say in the estimate."""
+_BARE = 0.01
+"""Below this one, a picture adds next to nothing to the porosity."""
 
 
 def study_plug(member: Member, store: Store, device: torch.device) -> Measurements:
@@ -41,12 +43,15 @@ def study_plug(member: Member, store: Store, device: torch.device) -> Measuremen
             raise InputError(
                 "it has no pixel size: give one or a scale bar in its row, or pass --spacing or --scale-bar"
             )
-        least = _TOO_FEW if options.total_porosity and not options.micro_permeability else 0.0
+        least = _SEALED if options.total_porosity and not options.micro_permeability else 0.0
         if rock.open_porosity <= least or (rock.open_porosity < 0.5 and not _can_be_fitted(sections)):
             seen = "too few pores to model" if rock.open_porosity else "no pore"
             if not options.total_porosity:
                 raise InputError(f"its picture shows {seen}, and its row has no porosity to estimate from")
-            flag = f"the picture shows {seen}, so the estimate rests on the porosity"
+            if _BARE < rock.open_porosity <= least:
+                caught.append("the open pores are too few to join, so the estimate rests on porosity and pore size.")
+            else:
+                flag = f"the picture shows {seen}, so the estimate rests on the porosity"
         else:
             prediction = predict_inputs(inputs, options, seed=member.seed, device=device)
     values, lines = {"porosity": rock.open_porosity}, {}

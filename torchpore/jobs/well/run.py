@@ -146,5 +146,8 @@ def _doubts(plugs: Sequence[WellPlug]) -> Iterator[str]:
         yield f"{len(failed)} of {len(plugs)} rows failed, such as {failed[0].name}: {failed[0].flags[0]}"
     if flagged := [plug for plug in plugs if plug.flags and plug.status != "failed"]:
         yield f"{len(flagged)} of {len(plugs)} rows are flagged, such as {flagged[0].name}: {flagged[0].flags[-1]}"
+    depthless = [plug.name for plug in plugs if plug.depth is None and plug.status == "ok"]
+    if depthless and any(plug.depth is not None for plug in plugs):
+        yield f"the LAS file lacks the {len(depthless)} plug(s) with no depth, such as {depthless[0]}"
     if len(rocks := [plug.rock for plug in plugs if plug.rock]) > 1 and not any(rock.open_porosity for rock in rocks):
         yield "no picture shows a pore: check --pore"
