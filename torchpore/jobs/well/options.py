@@ -1,13 +1,13 @@
 """The options of a well. The command line imports this module, so it must not import torch."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from torchpore.core.options import Axes, Count, Counts, File, Length, Options, Tables, Text, option
 from torchpore.inference.options import Micropores
 from torchpore.jobs.job import DEVICE, SEED, Device, Seed
 from torchpore.jobs.options import Reading, Realisations
 
-LEAN = {"model": "grain", "realisations": 2}
+LEAN: dict[str, Any] = {"model": "grain", "realisations": 2}
 """A plug's error lies in its one small picture and in the calibration, so more work than this gains little."""
 
 

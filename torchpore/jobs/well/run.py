@@ -76,7 +76,7 @@ def run_well(path: PathLike, out: PathLike, options: WellOptions, *, overwrite: 
         table = read_core_table(path, columns=chosen, added=ADDED, **options.given("encoding", "sheet"))
     folder, reports = expanded(out), report_names([row.name for row in table.rows])
     output = Output(folder, reports, [table.path, *filter(None, [options.calibration])], overwrite=overwrite)
-    config = {"task": "predict", "out": str((folder / ENSEMBLE).absolute()), "device": options.device}
+    config: dict[str, Any] = {"task": "predict", "out": str((folder / ENSEMBLE).absolute()), "device": options.device}
     config |= {"devices": options.devices or _processes(options.device), "threads": 1, "seeds": [options.seed]}
     members, store = _members(table, options, config), Store(Path(config["out"]))
     for member in members.values():
@@ -100,7 +100,7 @@ def run_well(path: PathLike, out: PathLike, options: WellOptions, *, overwrite: 
     for message in doubts:
         warnings.warn(message, TorchporeWarning, stacklevel=3)
     command = command_line("well", [str(path)], options, seed=options.seed)
-    about = {"command": command, "settings": options.settings(WellOptions), "start": start.name}
+    about: dict[str, Any] = {"command": command, "settings": options.settings(WellOptions), "start": start.name}
     return found, output.write(found, table, lambda name: study(name)["evidence"], [*caught, *doubts], **about)
 
 
