@@ -93,10 +93,8 @@ def _coarser(fine: Graph, shifts: list[int], matrix: "Coefficients | None") -> C
     rank[order] = np.arange(size, dtype=np.uint32)
     keys, targets = np.unique(rank[rows].astype(np.int64) * size + rank[columns], return_inverse=True)
     bounds = np.unique([0, *np.bincount(colours[:-1]).cumsum()])
-    neighbours = _renumber(neighbours.take(order, axis=0), rank)
-    graph = Graph(neighbours, tuple(bounds.tolist()), places[order], np.stack(np.divmod(keys, size)))
-    parent = _renumber(parent.reshape(-1, 1), rank).ravel()
-    return Coarsening(graph, parent, np.concatenate([spilled, fine.neighbours.size + between]), targets)
+    graph = Graph(rank[neighbours[order]], tuple(bounds.tolist()), places[order], np.stack(np.divmod(keys, size)))
+    return Coarsening(graph, rank[parent], np.concatenate([spilled, fine.neighbours.size + between]), targets)
 
 
 @njit(cache=True, inline="always")
@@ -209,11 +207,3 @@ def _recolour(neighbours: np.ndarray, rows: np.ndarray, columns: np.ndarray, col
             edge += 1
         while taken >> colours[node] & 1 and colours[node] < 62:
             colours[node] = max(2, colours[node] + 1)
-
-
-@njit(cache=True, nogil=True)
-def _renumber(nodes: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    flat = nodes.reshape(-1)
-    for place in range(len(flat)):
-        flat[place] = rank[flat[place]]
-    return nodes

@@ -12,16 +12,6 @@ kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 @kernel
-def first_edge(rows: ndarray, start: int) -> int:
-    """The first extra edge at or after the row ``start``."""
-    low, high = 0, len(rows) - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if rows[middle] < start else (low, middle)
-    return low
-
-
-@kernel
 def relax(
     start: int,
     stop: int,
@@ -44,7 +34,7 @@ def relax(
             total += w1 * (x[slots[at + uint64(2)]] + x[slots[at + uint64(3)]])
             out[i] = inverse[i] * (total + w2 * (x[slots[at + uint64(4)]] + x[slots[at + uint64(5)]]))
         return
-    edge = first_edge(rows, start)
+    edge = np.searchsorted(rows, start)
     pending = uint64(rows[edge])
     for i in range(uint64(start), uint64(stop)):
         total = b[i]
@@ -73,7 +63,7 @@ def multiply(
     out: ndarray,
 ) -> None:
     slots, w, stride = neighbours.reshape(-1), weights.reshape(-1), uint64(6 * (len(weights) > 1))
-    edge = first_edge(rows, start)
+    edge = np.searchsorted(rows, start)
     pending = uint64(rows[edge])
     for i in range(uint64(start), uint64(stop)):
         own = x[i]
@@ -110,13 +100,6 @@ def diagonal(
         for slot in range(6):
             total += w[stride * i + uint64(slot)] * np.float32(active[slots[uint64(6) * i + uint64(slot)]])
         out[i] = total * np.float32(active[i])
-
-
-@kernel
-def reciprocal(values: ndarray, out: ndarray) -> ndarray:
-    for i in range(uint64(len(values))):
-        out[i] = np.float32(1) / values[i] if values[i] > 0 else np.float32(0)
-    return out
 
 
 @kernel

@@ -76,7 +76,7 @@ class Laplacian:
 
     def __init__(self, coefficients: Coefficients, device: torch.device | str = "cpu") -> None:
         graph, diagonal = coefficients.graph, coefficients.diagonal()
-        inverse = kernels.reciprocal(diagonal, np.empty_like(diagonal))
+        inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
         # The compiled loops find the end of the extra edges by one more, which belongs to no row.
         rows, columns = np.append(graph.extra[0], graph.size), np.append(graph.extra[1], graph.blank)
         extra = np.append(coefficients.extra, 0).astype(diagonal.dtype)
