@@ -8,23 +8,14 @@ import numpy as np
 from numba import njit
 from numpy import ndarray, uint64
 
+Arrays = tuple[ndarray, ...]
+
 kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 @kernel
-def relax(
-    start: int,
-    stop: int,
-    neighbours: ndarray,
-    weights: ndarray,
-    rows: ndarray,
-    columns: ndarray,
-    extra: ndarray,
-    inverse: ndarray,
-    b: ndarray,
-    x: ndarray,
-    out: ndarray,
-) -> None:
+def relax(start: int, stop: int, edges: Arrays, inverse: ndarray, b: ndarray, x: ndarray, out: ndarray) -> None:
+    neighbours, weights, rows, columns, extra = edges
     slots, w = neighbours.reshape(-1), weights.reshape(-1)
     if len(weights) == 1:  # a grid's own graph, which has no extra edges
         w0, w1, w2 = w[0], w[2], w[4]
@@ -49,19 +40,8 @@ def relax(
 
 
 @kernel
-def multiply(
-    start: int,
-    stop: int,
-    neighbours: ndarray,
-    weights: ndarray,
-    rows: ndarray,
-    columns: ndarray,
-    extra: ndarray,
-    leak: ndarray,
-    inverse: ndarray,
-    x: ndarray,
-    out: ndarray,
-) -> None:
+def multiply(start: int, stop: int, edges: Arrays, leak: ndarray, inverse: ndarray, x: ndarray, out: ndarray) -> None:
+    neighbours, weights, rows, columns, extra = edges
     slots, w, stride = neighbours.reshape(-1), weights.reshape(-1), uint64(6 * (len(weights) > 1))
     edge = np.searchsorted(rows, start)
     pending = uint64(rows[edge])
@@ -103,17 +83,9 @@ def diagonal(
 
 
 @kernel
-def galerkin(
-    neighbours: ndarray,
-    weights: ndarray,
-    leak: ndarray,
-    active: ndarray,
-    parent: ndarray,
-    coarse_neighbours: ndarray,
-    coarse_weights: ndarray,
-    coarse_leak: ndarray,
-    coarse_active: ndarray,
-) -> None:
+def galerkin(fine: Arrays, parent: ndarray, coarse: Arrays) -> None:
+    neighbours, weights, leak, active = fine
+    coarse_neighbours, coarse_weights, coarse_leak, coarse_active = coarse
     slots, w, stride = neighbours.reshape(-1), weights.reshape(-1), uint64(6 * (len(weights) > 1))
     coarse_slots, coarse_w = coarse_neighbours.reshape(-1), coarse_weights.reshape(-1)
     for i in range(uint64(len(leak))):

@@ -50,9 +50,8 @@ class Coefficients:
         fine, coarse, dtype = self.graph, step.graph, self.leak.dtype
         weights, leak = np.zeros((coarse.size, 6), dtype), np.zeros(coarse.size, dtype)
         active = np.zeros(coarse.size, bool)
-        kernels.galerkin(
-            fine.neighbours, self.weights, self.leak, self.active, step.parent, coarse.neighbours, weights, leak, active
-        )
+        arrays = fine.neighbours, self.weights, self.leak, self.active
+        kernels.galerkin(arrays, step.parent, (coarse.neighbours, weights, leak, active))
         in_slot = step.spilled < fine.neighbours.size
         (rows, slots), edges = np.divmod(step.spilled[in_slot], 6), step.spilled[~in_slot] - fine.neighbours.size
         ends = np.concatenate([[rows, fine.neighbours[rows, slots]], fine.extra[:, edges]], axis=1)
@@ -101,7 +100,7 @@ class Laplacian:
     def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
         """Set ``out = A x``. It is summed over differences, so that a smooth ``x`` loses nothing to rounding."""
         if compiled(x):
-            in_threads(kernels.multiply, 0, self.size, *self._edges, self._leak, self._inverse, x.numpy(), out.numpy())
+            in_threads(kernels.multiply, 0, self.size, self._edges, self._leak, self._inverse, x.numpy(), out.numpy())
             return out
         neighbours, weights, rows, columns, extra, leak, _, inverse = self._tensors
         active = inverse > 0
@@ -114,7 +113,7 @@ class Laplacian:
     def relax(self, start: int, stop: int, b: torch.Tensor, x: torch.Tensor, out: torch.Tensor) -> None:
         """For a range of nodes, put into ``out`` the value that balances each one against its neighbours in ``x``."""
         if compiled(x):
-            in_threads(kernels.relax, start, stop, *self._edges, self._inverse, b.numpy(), x.numpy(), out.numpy())
+            in_threads(kernels.relax, start, stop, self._edges, self._inverse, b.numpy(), x.numpy(), out.numpy())
             return
         neighbours, weights, rows, columns, extra, _, _, inverse = self._tensors
         pull = x.index_select(0, neighbours[start:stop].flatten()).view(-1, 6)

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+Lists = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 _LEVELS_PER_VOXEL = 64
 _UNFLOODED = -1
 
@@ -138,28 +140,19 @@ def _flood(
         labels[voxel] = _UNFLOODED if height[voxel] > 0 else 0
         highest = max(highest, height[voxel])
     first = np.full(int(highest * _LEVELS_PER_VOXEL) + 2, -1, np.int64)
-    last = first.copy()
+    lists = links, first, first.copy()
     found = [peak for peak in peaks]  # noqa: C416
-    _grow(height, steps, peaks, 0, labels, links, first, last)
+    _grow(height, steps, peaks, 0, labels, lists)
     for voxel in range(height.size):
         if labels[voxel] == _UNFLOODED:
-            found.append(_grow(height, steps, np.full(1, voxel), len(found), labels, links, first, last))
+            found.append(_grow(height, steps, np.full(1, voxel), len(found), labels, lists))
     return np.array(found, np.int64)
 
 
 @numba.njit(cache=True, nogil=True)
-def _grow(
-    height: np.ndarray,
-    steps: np.ndarray,
-    seeds: np.ndarray,
-    used: int,
-    labels: np.ndarray,
-    links: np.ndarray,
-    first: np.ndarray,
-    last: np.ndarray,
-) -> int:
+def _grow(height: np.ndarray, steps: np.ndarray, seeds: np.ndarray, used: int, labels: np.ndarray, lists: Lists) -> int:
     """Flood from ``seeds`` with the labels after ``used``; return the highest voxel reached."""
-    level, summit = 0, -1
+    (links, first, last), level, summit = lists, 0, -1
     for index in range(len(seeds)):
         labels[seeds[index]] = used + index + 1
         level = max(level, _push(height, seeds[index], links, first, last))

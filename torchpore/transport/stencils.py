@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from numpy import ndarray, uint64
 
-from torchpore.linalg.kernels import kernel
+from torchpore.linalg.kernels import Arrays, kernel
 
 
 @kernel
@@ -51,17 +51,9 @@ def darcy_weights(start: int, stop: int, neighbours: ndarray, mobility: ndarray,
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})  # reordered sums would undo the differences
-def stokes(
-    start: int,
-    stop: int,
-    neighbours: ndarray,
-    slopes: ndarray,
-    excess: ndarray,
-    active: ndarray,
-    x: ndarray,
-    out: ndarray,
-) -> None:
+def stokes(start: int, stop: int, matrix: Arrays, x: ndarray, out: ndarray) -> None:
     """Set ``out = M x`` for x = (u₀, u₁, u₂, p). ``slopes`` holds 1/step along each axis."""
+    neighbours, slopes, excess, active = matrix
     slots, (c0, c1, c2) = neighbours.reshape(-1), slopes
     w0, w1, w2, u0, u1, u2, p = c0 * c0, c1 * c1, c2 * c2, x[0], x[1], x[2], x[3]
     e0, e1, e2, y0, y1, y2, y3 = excess[0], excess[1], excess[2], out[0], out[1], out[2], out[3]

@@ -65,8 +65,8 @@ class StokesSystem:
         domain, axis, x, rows = self.domain, self.domain.open, x.view(4, -1), out.view(4, -1)
         if compiled(x):
             slopes = np.array(self._slopes, domain.dtype)
-            arrays = domain.graph.neighbours, slopes, self._excess.numpy(), self._active, x.numpy(), rows.numpy()
-            in_threads(stencils.stokes, 0, domain.graph.size, *arrays)
+            matrix = domain.graph.neighbours, slopes, self._excess.numpy(), self._active
+            in_threads(stencils.stokes, 0, domain.graph.size, matrix, x.numpy(), rows.numpy())
         else:
             self._multiply_with_torch(x, rows)
         if axis is not None:
