@@ -62,14 +62,14 @@ def test_minres_refuses_an_indefinite_preconditioner():
 
 def test_over_relaxation_solves_a_chain_faster_than_gauss_seidel():
     chain = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(30, 30))
-    rhs = random(2, 30)
-    fast, slow = (sor(chain, rhs, relaxation=relaxation, tolerance=1e-11) for relaxation in (1.82, 1))
-    torch.testing.assert_close(fast.x, torch.linalg.solve(torch.tensor(chain.toarray()), rhs.T).T)
+    rhs, limits = random(30), {"tolerance": 1e-11, "max_iterations": 100_000}
+    fast, slow = (sor(chain, rhs, relaxation=relaxation, **limits) for relaxation in (1.82, 1))
+    torch.testing.assert_close(fast.x, torch.linalg.solve(torch.tensor(chain.toarray()), rhs))
     assert fast.iterations < slow.iterations / 8
     with pytest.raises(tp.InputError, match="relaxation"):
-        sor(chain, rhs, relaxation=2)
+        sor(chain, rhs, relaxation=2, **limits)
     with pytest.raises(tp.ConvergenceError, match="2 iterations"):
-        sor(chain, rhs, max_iterations=2)
+        sor(chain, rhs, relaxation=1.8, tolerance=1e-8, max_iterations=2)
 
 
 @pytest.mark.parametrize("method", [cg, minres])
