@@ -1,67 +1,62 @@
 """Kirchhoff's law on a graph whose inlets are held at 1 and whose outlets at 0, with adjoint gradients."""
 
-from typing import Any, NamedTuple
+from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from torchpore.core.arguments import check_choice, check_tolerance
+from torchpore.core.network import Network
 from torchpore.linalg.algebraic import AlgebraicMultigrid
 from torchpore.linalg.krylov import cg
 from torchpore.linalg.solve import Stop, solve
 from torchpore.linalg.sor import sor
 
-
-class Method(NamedTuple):
-    """How to iterate."""
-
-    name: str
-    relaxation: float
-    tolerance: float
-    max_iterations: int
+_MOST_ITERATIONS = {"cg": 2000, "sor": 1_000_000}
 
 
-class Potentials(NamedTuple):
-    """``potential`` is (batch, pores), ``drop`` is (batch, throats) and ``percolates`` is (batch,)."""
+@dataclass
+class Method:
+    """How to iterate.
 
-    potential: torch.Tensor
-    drop: torch.Tensor
-    percolates: np.ndarray
-    iterations: int
+    Attributes
+    ----------
+    method : {"cg", "sor"}
+        Conjugate gradients under algebraic multigrid, on the network's device; or over-relaxation, on the CPU.
+    relaxation : float
+        For ``"sor"``, between 0 and 2.
+    tolerance : float
+        On the relative residual.
+    max_iterations : int, optional
+        By default 2,000 for ``"cg"`` and a million sweeps for ``"sor"``.
+    """
+
+    method: str = "cg"
+    relaxation: float = 1.8
+    tolerance: float = 1e-9
+    max_iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice(self.method, _MOST_ITERATIONS, name="network solver")
+        check_tolerance(self.tolerance)
 
 
-def solve_kirchhoff(
-    throats: torch.Tensor, conductance: torch.Tensor, inlets: torch.Tensor, outlets: torch.Tensor, method: Method
-) -> Potentials:
-    """Potentials for each row of float64 ``conductance`` (batch, throats). A pore that reaches no face holds 0."""
-    system = _System(throats, conductance, inlets, outlets, method)
-    first, second = throats.T
-    push = conductance * (system.fixed[:, first] - system.fixed[:, second])
-    rhs = torch.zeros_like(system.fixed).index_add(1, second, push).index_add(1, first, -push)
-    potential = system.fixed + _Solve.apply(conductance, rhs, system)
-    drop = (potential[:, first] - potential[:, second]) * (system.reached[:, first] & system.reached[:, second])
-    return Potentials(potential, drop, system.percolates, system.iterations)
+class Circuit:
+    """A graph with a batch of float64 conductances (batch, throats). ``percolates`` is (batch,).
 
-
-class _System:
-    """The batch as one graph of disjoint copies, so that each member has its own clusters and its own aggregates.
-
+    The batch is one graph of disjoint copies, so that each member has its own clusters and its own aggregates.
     Only pores in clusters that span the sample are unknown; the others get rows of the identity.
     """
 
-    def __init__(
-        self,
-        throats: torch.Tensor,
-        conductance: torch.Tensor,
-        inlets: torch.Tensor,
-        outlets: torch.Tensor,
-        method: Method,
-    ) -> None:
-        self.throats, self.method, self.iterations, device = throats, method, 0, conductance.device
+    def __init__(self, network: Network, axis: int, conductance: torch.Tensor, method: Method) -> None:
+        self.throats, self.conductance, self.method, self.iterations = network.throats, conductance, method, 0
+        inlets, outlets, device = network.inlets[:, axis], network.outlets[:, axis], conductance.device
         batch, pores = len(conductance), len(inlets)
         size, values = batch * pores, conductance.detach().cpu().numpy().ravel()
-        first, second = ((ends + pores * np.arange(batch)[:, None]).ravel() for ends in throats.cpu().numpy().T)
+        first, second = ((ends + pores * np.arange(batch)[:, None]).ravel() for ends in self.throats.cpu().numpy().T)
         is_open = (values > 0) & (first != second)
         first, second, values = first[is_open], second[is_open], values[is_open]
         inlet, outlet = (np.tile(mask.cpu().numpy(), batch) for mask in (inlets, outlets))
@@ -80,10 +75,19 @@ class _System:
         inner, leaking = free[rows] & free[columns], free[rows] & ~free[columns]
         weights = sparse.csr_array((values[inner], (rows[inner], columns[inner])), (size, size))
         leak = np.where(free, np.bincount(rows[leaking], values[leaking], size), 1.0)
-        if method.name == "cg":
+        if method.method == "cg":
             self._multigrid = AlgebraicMultigrid(weights, leak, device)
         else:
             self._matrix = (sparse.diags_array(leak + weights.sum(1)) - weights).tocsr()
+
+    def potentials(self) -> tuple[torch.Tensor, torch.Tensor]:
+        """(batch, pores) potentials, 0 in a pore that reaches no face, and the (batch, throats) drops."""
+        first, second = self.throats.T
+        push = self.conductance * (self.fixed[:, first] - self.fixed[:, second])
+        rhs = torch.zeros_like(self.fixed).index_add(1, second, push).index_add(1, first, -push)
+        potential = self.fixed + _Solve.apply(self.conductance, rhs, self)
+        live = self.reached[:, first] & self.reached[:, second]
+        return potential, (potential[:, first] - potential[:, second]) * live
 
     def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
         return out.copy_((self._multigrid.matrix @ x.view(-1)).view_as(x))
@@ -94,7 +98,8 @@ class _System:
     def solve(self, rhs: torch.Tensor) -> torch.Tensor:
         """The potentials (batch, pores) that these sources raise in the free pores."""
         rhs, pores = (rhs * self.free).contiguous(), rhs.shape[1]
-        name, relaxation, tolerance, limit = self.method
+        name, relaxation, tolerance, limit = astuple(self.method)
+        limit = _MOST_ITERATIONS[name] if limit is None else limit
         if not self.free.any():
             return rhs
         if name == "cg":
@@ -113,7 +118,7 @@ class _Solve(torch.autograd.Function):
     """``A(conductance)⁻¹ rhs``. A is symmetric, so the way back is the same solve, and can be differentiated again."""
 
     @staticmethod
-    def forward(ctx: Any, conductance: torch.Tensor, rhs: torch.Tensor, system: _System) -> torch.Tensor:
+    def forward(ctx: Any, conductance: torch.Tensor, rhs: torch.Tensor, system: Circuit) -> torch.Tensor:
         x = system.solve(rhs)
         ctx.system = system
         ctx.save_for_backward(conductance, x)

@@ -5,26 +5,17 @@ from typing import Any
 
 import torch
 
-from torchpore.core.arguments import as_tensor, check_axis, check_choice, check_tolerance
+from torchpore.core.arguments import as_tensor, check_axis
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.network import Network
 from torchpore.core.results import FormationFactor, Permeability
-from torchpore.transport.kirchhoff import Method, solve_kirchhoff
+from torchpore.transport.kirchhoff import Circuit, Method
 
 _BYTES_PER_ELEMENT = 300
 
 
-def network_permeability(
-    network: Network,
-    *,
-    axis: int = 0,
-    conductance: Any = None,
-    method: str = "cg",
-    relaxation: float = 1.8,
-    tolerance: float = 1e-9,
-    max_iterations: int | None = None,
-) -> Permeability:
+def network_permeability(network: Network, *, axis: int = 0, conductance: Any = None, **solver: Any) -> Permeability:
     """The permeability between the inlets and the outlets of an axis; ``tp.permeability`` of a network.
 
     Parameters
@@ -34,14 +25,8 @@ def network_permeability(
     conductance : (..., throats) array, optional
         In place of the network's own. Leading axes are a batch, and lead every tensor of the result; ``percolates``
         then says whether all members do. Zero closes a throat.
-    method : {"cg", "sor"}
-        Conjugate gradients under algebraic multigrid, on the network's device; or over-relaxation, on the CPU.
-    relaxation : float
-        For ``"sor"``, between 0 and 2.
-    tolerance : float
-        On the relative residual.
-    max_iterations : int, optional
-        By default 2,000 for ``"cg"`` and a million sweeps for ``"sor"``.
+    **solver
+        The fields of `Method`.
 
     Returns
     -------
@@ -49,21 +34,13 @@ def network_permeability(
         ``value``, ``pressure`` and ``flow`` can all be differentiated. A pore that reaches neither face has pressure 0.
     """
     conductance = network.hydraulic_conductance if conductance is None else conductance
-    solver = _method(method, relaxation, tolerance, max_iterations)
-    value, potential, flow, how = _solve(network, axis, conductance, solver)
+    value, potential, flow, how = _solve(network, axis, conductance, Method(**solver))
     length, unit = network.length(how["axis"]), "m²" if network.unit == "m" else "voxel²"
     return Permeability(value, unit, pressure=length * potential, flow=length * flow, **how)
 
 
 def network_formation_factor(
-    network: Network,
-    *,
-    axis: int = 0,
-    conductance: Any = None,
-    method: str = "cg",
-    relaxation: float = 1.8,
-    tolerance: float = 1e-9,
-    max_iterations: int | None = None,
+    network: Network, *, axis: int = 0, conductance: Any = None, **solver: Any
 ) -> FormationFactor:
     """``tp.formation_factor`` of a network. The options are those of `network_permeability`.
 
@@ -73,8 +50,7 @@ def network_formation_factor(
         With the potential in each pore and the current through each throat.
     """
     conductance = network.electrical_conductance if conductance is None else conductance
-    solver = _method(method, relaxation, tolerance, max_iterations)
-    value, potential, current, how = _solve(network, axis, conductance, solver)
+    value, potential, current, how = _solve(network, axis, conductance, Method(**solver))
     conducts = value > 0
     factor = 1 / torch.where(conducts, value, 1)  # a sealed member must not put NaN into the gradients
     factor, tortuosity = (torch.where(conducts, x, math.inf) for x in (factor, factor * network.porosity))
@@ -118,13 +94,6 @@ def solvable_axes(network: Network) -> list[int]:
     return [axis for axis in axes if (network.sample_lengths or network.size)[axis] is not None] or axes
 
 
-def _method(name: str, relaxation: float, tolerance: float, max_iterations: int | None) -> Method:
-    check_choice(name, ("cg", "sor"), name="network solver")
-    if max_iterations is None:
-        max_iterations = 2000 if name == "cg" else 1_000_000
-    return Method(name, relaxation, check_tolerance(tolerance), max_iterations)
-
-
 def _solve(
     network: Network, axis: int, conductance: Any, method: Method
 ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, dict[str, Any]]:
@@ -148,11 +117,12 @@ def _solve(
 
     dtype = conductance.dtype if conductance.is_floating_point() else torch.float64
     conductance = conductance.double().reshape(batch.numel(), throats)
-    found = solve_kirchhoff(network.throats, conductance, inlets, outlets, method)
-    flux = conductance * found.drop
+    circuit = Circuit(network, axis, conductance, method)
+    potential, drop = circuit.potentials()
+    flux = conductance * drop
     # The dissipation equals the total flux, and its error is of second order in that of the potentials.
-    value = (flux * found.drop).sum(1) * length**2 / (math.prod(network.size) * network.sample_fraction)
-    value, potential, flux = (x.to(dtype).reshape(batch + x.shape[1:]) for x in (value, found.potential, flux))
-    percolates = bool(found.percolates.all())
-    how = {"axis": axis, "percolates": percolates, "iterations": found.iterations, "method": "network"}
+    value = (flux * drop).sum(1) * length**2 / (math.prod(network.size) * network.sample_fraction)
+    value, potential, flux = (x.to(dtype).reshape(batch + x.shape[1:]) for x in (value, potential, flux))
+    percolates = bool(circuit.percolates.all())
+    how = {"axis": axis, "percolates": percolates, "iterations": circuit.iterations, "method": "network"}
     return value, potential, flux, how

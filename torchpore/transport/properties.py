@@ -89,8 +89,8 @@ def permeability(
     """
     limits = {"tolerance": tolerance, "max_iterations": max_iterations}
     if isinstance(medium, Network) or _check_method(method, options) != "stokes":
-        unused = {"boundary": boundary, "refine": refine, "dtype": dtype, "micro_permeability": micro_permeability}
-        return _on_network(network_permeability, medium, axis, method, unused, limits | options)
+        _refuse_on_network(boundary=boundary, refine=refine, dtype=dtype, micro_permeability=micro_permeability)
+        return _on_network(network_permeability, medium, axis, method, limits | options)
     medium = as_medium(medium)
     axis, boundary = check_axis(axis, medium.ndim), check_boundary(medium, boundary)
     refine = check_flow_refine(medium, refine)
@@ -166,13 +166,8 @@ def formation_factor(
     """
     limits = {"tolerance": tolerance, "max_iterations": max_iterations}
     if isinstance(medium, Network) or _check_method(method, options) != "stokes":
-        unused = {
-            "boundary": boundary,
-            "refine": refine,
-            "dtype": dtype,
-            "micro_formation_factor": micro_formation_factor,
-        }
-        return _on_network(network_formation_factor, medium, axis, method, unused, limits | options)
+        _refuse_on_network(boundary=boundary, refine=refine, dtype=dtype, micro_formation_factor=micro_formation_factor)
+        return _on_network(network_formation_factor, medium, axis, method, limits | options)
     medium = as_medium(medium)
     axis, boundary, refine = check_axis(axis, medium.ndim), check_boundary(medium, boundary), check_refine(refine)
     micro, dtype = check_conductivity(medium, micro_formation_factor), chosen_dtype(dtype, micro_formation_factor)
@@ -207,17 +202,15 @@ def _check_method(method: str | None, options: dict[str, Any]) -> str:
     return method
 
 
-def _on_network(
-    solve: Callable[..., Result],
-    medium: MediumLike | Network,
-    axis: int,
-    method: str | None,
-    unused: dict[str, Any],
-    options: dict[str, Any],
-) -> Result:
+def _refuse_on_network(**unused: Any) -> None:
     for name, value in unused.items():
         if value is not None and (name not in _VOXEL_DEFAULTS or value != _VOXEL_DEFAULTS[name]):
             raise InputError(f"{name}= is for a solve on voxels, not on a network: leave it out")
+
+
+def _on_network(
+    solve: Callable[..., Result], medium: MediumLike | Network, axis: int, method: str | None, options: dict[str, Any]
+) -> Result:
     options = {name: value for name, value in options.items() if value is not None}
     if isinstance(medium, Network):
         return solve(medium, axis=axis, **options, **({} if method is None else {"method": method}))
