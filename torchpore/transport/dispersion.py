@@ -15,6 +15,7 @@ from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.progress import progress_bar
 from torchpore.core.seeds import Seed, torch_generator
 from torchpore.core.units import Length, parse_length
+from torchpore.linalg.solve import Stop
 from torchpore.statistics.correlation import correlation_length
 from torchpore.transport.dispersion_results import Dispersion, DispersionCurve
 from torchpore.transport.refinement import check_refine, split
@@ -86,7 +87,7 @@ def dispersion(
     >>> round(float(tp.dispersion(slit, peclet=10, length="16um").longitudinal), 1)
     2.9
     """
-    tolerance, max_iterations = _settings(check_choice(method, _DEFAULTS, name="method"), tolerance, max_iterations)
+    stop = _stop(check_choice(method, _DEFAULTS, name="method"), tolerance, max_iterations)
     if np.ndim(peclet):
         raise InputError("peclet must be one number: for several, use tp.dispersion_curve")
     if not isinstance(walkers, int | np.integer) or walkers < 16:
@@ -103,16 +104,9 @@ def dispersion(
         axes = list(flow.domain.axes) if flow.boundary == "periodic" else [flow.axis]
         speed = peclet * per_voxel
         if method == "closure":
-            entries, iterations = Closure(flow, speed).solve(axes, tolerance=tolerance, max_iterations=max_iterations)
+            entries, iterations = Closure(flow, speed).solve(axes, stop)
         else:
-            entries, errors, iterations = walk(
-                flow,
-                speed,
-                walkers=walkers,
-                generator=torch_generator(seed),
-                tolerance=tolerance,
-                max_iterations=max_iterations,
-            )
+            entries, errors, iterations = walk(flow, speed, walkers, torch_generator(seed), stop)
             entries, error = entries[axes][:, axes], float(errors[flow.axis, flow.axis])
         longitudinal = entries.diagonal()[axes.index(flow.axis)]
         if len(axes) > 1:
@@ -163,14 +157,13 @@ def dispersion_curve(
     >>> round(tp.dispersion_curve(slit, peclet=[30, 100, 300], length=8).exponent, 2)
     2.0
     """
-    tolerance, max_iterations = _settings("closure", tolerance, max_iterations)
+    stop = _stop("closure", tolerance, max_iterations)
     medium = as_medium(medium)
     axis, numbers = check_axis(axis, medium.ndim), np.unique(_check_peclet(peclet))
     flow, length, per_voxel = _prepare(medium, axis, boundary, refine, length, numbers.max())
 
     def solve(number: float) -> float:
-        closure = Closure(flow, number * per_voxel)
-        return float(closure.solve([flow.axis], tolerance=tolerance, max_iterations=max_iterations)[0])
+        return float(Closure(flow, number * per_voxel).solve([flow.axis], stop)[0])
 
     at_rest, values = 0.0, np.zeros(len(numbers))
     if flow.percolates:
@@ -196,10 +189,10 @@ def dispersion_curve(
     )
 
 
-def _settings(method: str, tolerance: float | None, max_iterations: int | None) -> tuple[float, int]:
+def _stop(method: str, tolerance: float | None, max_iterations: int | None) -> Stop:
     tolerance = _DEFAULTS[method][0] if tolerance is None else tolerance
     max_iterations = _DEFAULTS[method][1] if max_iterations is None else max_iterations
-    return check_tolerance(tolerance), check_count(max_iterations, "max_iterations")
+    return Stop(residual=check_tolerance(tolerance), max_iterations=check_count(max_iterations, "max_iterations"))
 
 
 def _check_peclet(numbers: Sequence[float]) -> list[float]:

@@ -40,10 +40,10 @@ class Closure:
             below, above = domain.tensor(np.ascontiguousarray(graph.neighbours[:, sides].T))
             self._lines.append((below, above, domain.tensor(damping)))
 
-    def solve(self, axes: Sequence[int], *, tolerance: float, max_iterations: int) -> tuple[torch.Tensor, int]:
+    def solve(self, axes: Sequence[int], stop: Stop) -> tuple[torch.Tensor, int]:
         """The tensor's entries between some axes, as the mean dissipation of χ, and the iterations taken."""
         flow, domain = self._flow, self._flow.domain
-        fields, iterations, stop = [], 0, Stop(residual=tolerance, max_iterations=max_iterations)
+        fields, iterations = [], 0
         for axis in axes:
             slope = flow.steps[axis] * (self._weights[:, 2 * axis + 1] - self._weights[:, 2 * axis])
             source = self._speed * flow.drift[flow.cluster, axis] + slope

@@ -1,25 +1,16 @@
 """Dispersion from random walks: exact streamlines between diffusive jumps, as torch ops on all walkers at once."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
 
 from torchpore.core.errors import ConvergenceError
 from torchpore.core.progress import progress_bar
 from torchpore.linalg.laplacian import on_device
+from torchpore.linalg.solve import Stop
 from torchpore.transport.tracer_flow import TracerFlow
 
 _SLOTS = 16
 _EVENTS_PER_RECORD = 8
-
-
-class Spreading(NamedTuple):
-    """The (3, 3) tensor over D, its standard error, and the events that each walker took."""
-
-    tensor: torch.Tensor
-    error: torch.Tensor
-    events: int
 
 
 class Walkers:
@@ -97,15 +88,12 @@ class Walkers:
 
 
 def walk(
-    flow: TracerFlow,
-    speed: float,
-    *,
-    walkers: int,
-    generator: torch.Generator,
-    tolerance: float,
-    max_iterations: int,
-) -> Spreading:
-    """Double the duration until the rate of spreading along the flow has stopped changing."""
+    flow: TracerFlow, speed: float, walkers: int, generator: torch.Generator, stop: Stop
+) -> tuple[torch.Tensor, torch.Tensor, int]:
+    """The (3, 3) tensor over D, its standard error, and the events that each walker took.
+
+    The duration doubles until the rate of spreading along the flow changes by less than ``stop.residual`` of itself.
+    """
     crowd = Walkers(flow, speed, walkers, generator)
     # Before walkers have crossed the cell, a rate that falls and then rises could pass for a level one.
     side = float((flow.steps * flow.domain.shape).max())
@@ -116,7 +104,7 @@ def walk(
     with progress_bar(label="random walk") as bar:
         while True:
             while crowd.time.min() < _SLOTS * interval:
-                if events >= max_iterations:
+                if events >= stop.max_iterations:
                     raise ConvergenceError(
                         f"the walkers' spreading had not levelled off after {events:,} events each: raise "
                         "max_iterations or tolerance, or use method='closure'"
@@ -129,8 +117,8 @@ def walk(
             early, late = (_rates(track[: _SLOTS + 1], lag, interval) for lag in (_SLOTS // 16, _SLOTS // 4))
             change = (late - early)[flow.axis, flow.axis]
             noise = change.std() / walkers**0.5
-            if change.mean().abs() <= tolerance * late[flow.axis, flow.axis].mean() + noise:
-                return Spreading(late.mean(-1), late.std(-1) / walkers**0.5, events)
+            if change.mean().abs() <= stop.residual * late[flow.axis, flow.axis].mean() + noise:
+                return late.mean(-1), late.std(-1) / walkers**0.5, events
             track[: _SLOTS + 2] = track[::2].clone()
             interval *= 2
 
