@@ -33,11 +33,6 @@ def check_boundary(medium: Medium, boundary: str) -> str:
     return "mirrored" if boundary == "periodic" and not medium.periodic else boundary
 
 
-def is_graded(medium: Medium) -> bool:
-    """Whether a medium must be solved as soft. Floats that are all 0 or 1 need not be, unless gradients are wanted."""
-    return medium.soft and (needs_gradient(medium) or bool(medium.pore.frac().any()))
-
-
 class Domain:
     """The clusters that carry flow along some axes, as a graph.
 
@@ -91,7 +86,8 @@ class Domain:
         if ghosts and self.open is not None:
             mask = np.concatenate([mask, mask.take([-1], self.open)], self.open)
 
-        self.graded = micro is not None or is_graded(medium)
+        # Floats that are all 0 or 1 need not be solved as soft, unless gradients are wanted.
+        self.graded = micro is not None or (medium.soft and (needs_gradient(medium) or bool(medium.pore.frac().any())))
         words += 30 * self.graded
         count, job = int(np.count_nonzero(mask)), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
         size = 4 * mask.size + count * (60 + words * dtype.itemsize)
@@ -110,9 +106,8 @@ class Domain:
 
     def multigrid(self, matrix: Coefficients) -> Multigrid:
         """A W-cycle for a conductor. If its weights vary, it gets coarse graphs of its own, which follow them."""
-        steps = (
-            self.hierarchy if len(matrix.weights) == 1 else coarsen(self.graph, self.nodes.shape, self.steps, matrix)
-        )
+        uniform = len(matrix.weights) == 1
+        steps = self.hierarchy if uniform else coarsen(self.graph, self.nodes.shape, self.steps, matrix)
         return Multigrid(matrix, steps, device=self.like.device)
 
     @functools.cached_property

@@ -42,9 +42,8 @@ def kozeny_carman(
         specific_surface = 6 * (1 - porosity) / parse_length(grain_diameter, name="grain_diameter")
     elif specific_surface is None or grain_diameter is not None:
         raise InputError("Kozeny–Carman needs one of specific_surface= and grain_diameter=")
-    return porosity**3 / (
-        check_positive(constant, "constant") * check_positive(specific_surface, "specific_surface") ** 2
-    )
+    constant, surface = check_positive(constant, "constant"), check_positive(specific_surface, "specific_surface")
+    return porosity**3 / (constant * surface**2)
 
 
 def katz_thompson(*, critical_diameter: Length, formation_factor: float, constant: float = 1 / 226) -> float:
@@ -179,9 +178,8 @@ def cut_and_rejoin(
         porosity = sizes.porosity
     # Both tubes of a pair are at least r wide with probability filled(r)².
     pairs = np.diff(filled.cpu().numpy() ** 2, prepend=0)
-    return (
-        check_porosity(porosity) ** check_positive(exponent, "exponent") / 8 * float(pairs @ radius.cpu().numpy() ** 2)
-    )
+    share = check_porosity(porosity) ** check_positive(exponent, "exponent")
+    return share / 8 * float(pairs @ radius.cpu().numpy() ** 2)
 
 
 def effective_medium(network: Network, axis: int = 0) -> float:

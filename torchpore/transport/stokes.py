@@ -69,9 +69,8 @@ class Flow:
     def pressure(self) -> torch.Tensor:
         """The first solution's pressure, which falls to 0 at the outlet; 0 off the flowing clusters."""
         domain = self.domain
-        return domain.to_grid(
-            domain.ramp(domain.drives[0]).add_(domain.centred(self.deviations[0])).mul_(domain.unit_length)
-        )
+        nodes = domain.ramp(domain.drives[0]).add_(domain.centred(self.deviations[0]))
+        return domain.to_grid(nodes.mul_(domain.unit_length))
 
     def mean_flux(self) -> torch.Tensor:
         """The velocity of the first solution, averaged over the sample: (ndim,)."""
@@ -95,9 +94,7 @@ class Flow:
 
         def flux(a: int, b: int) -> torch.Tensor:
             """``fₐ·xᵦ + fᵦ·xₐ − xᵦ·M xₐ``, with ``−M xₐ`` in ``work``. Its error is of second order."""
-            pushed = dot(forces[a], self.solutions[b, domain.drives[a]]) + dot(
-                forces[b], self.solutions[a, domain.drives[b]]
-            )
+            pushed = sum(dot(forces[one], self.solutions[other, domain.drives[one]]) for one, other in ((a, b), (b, a)))
             return pushed + dot(self.solutions[b].view(-1), work.view(-1))
 
         for a, (axis, x) in enumerate(zip(domain.drives, self.solutions, strict=True)):

@@ -121,12 +121,8 @@ def _fields(
     settings = check_settings(medium, dtype, tolerance, max_iterations, boundary == "mirrored", micro)
     solve = _periodic if medium.periodic else _mirrored
     value, percolates, iterations = solve(solver, medium, settings)
-    fields = {
-        "value": value.to(settings.dtype),
-        "percolates": percolates,
-        "iterations": iterations,
-        "boundary": boundary,
-    }
+    value = value.to(settings.dtype)
+    fields = {"value": value, "percolates": percolates, "iterations": iterations, "boundary": boundary}
     if refine == 1:
         return fields
     settings = dataclasses.replace(settings, strict=not medium.periodic)
@@ -144,12 +140,8 @@ def _mirrored(solver: Solver, medium: Medium, settings: Settings) -> tuple[torch
 
     def means(axis: int) -> tuple[torch.Tensor, torch.Tensor, bool, int]:
         solved = solver(medium, "mirrored", [axis], settings)
-        return (
-            solved.mean_flux(),
-            solved.domain.mean_gradient(solved.deviations[0]),
-            solved.percolates,
-            solved.iterations,
-        )
+        gradient = solved.domain.mean_gradient(solved.deviations[0])
+        return solved.mean_flux(), gradient, solved.percolates, solved.iterations
 
     fluxes, gradients, percolates, iterations = zip(*map(means, range(medium.ndim)), strict=True)
     open_ = torch.tensor(percolates, device=medium.device)

@@ -77,6 +77,5 @@ def _unfold(pore: np.ndarray, lower: np.ndarray, upper: np.ndarray, axis: int) -
     def join(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.pad(np.concatenate([first[kept], np.flip(second[kept], axis)], axis), walls)
 
-    return join(pore, pore), np.stack(
-        [join(part, upper if along == axis else -part) for along, part in enumerate(lower)]
-    )
+    velocity = [join(part, upper if along == axis else -part) for along, part in enumerate(lower)]
+    return join(pore, pore), np.stack(velocity)
