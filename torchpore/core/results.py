@@ -81,10 +81,6 @@ class FormationFactor(Record):
         The tortuosity factor, ``value`` times the porosity. Sealed pores count in it, and micropores do not.
     axis : int
         The direction of the current.
-    percolates : bool
-        Whether any path crosses the sample, through open pores or a microporous phase that was given a property.
-    iterations : int
-        Iterations that the solver took.
     boundary : str
         ``"sealed"`` (electrodes on the end faces, insulated sides), ``"periodic"``, or ``"mirrored"`` for a scan
         that was made periodic by reflection.
@@ -96,10 +92,8 @@ class FormationFactor(Record):
         On a network, the current through each throat, from its first pore to its second.
     refined : tensor (refine,), optional
         With ``refine=``, the formation factor with each voxel split 1, 2, ... times along every axis.
-    extrapolated : 0-d tensor, optional
-        With ``refine=``, the limit of those values. Its distance from ``value`` estimates the grid's error.
-    spacing : tuple of float, optional
-        The size of the voxels that the fields lie on, in metres.
+    percolates, iterations, extrapolated, spacing
+        As for `Permeability`.
     """
 
     value: torch.Tensor

@@ -19,7 +19,6 @@ class ExponentialCovariance(Covariance):
     """exp(−r), with the parameters of `Covariance`: a rough field whose level sets have dimension 2.5."""
 
     def profile(self, distance: torch.Tensor) -> torch.Tensor:
-        """The correlation at distances in units of the length."""
         return torch.exp(-distance)
 
 
@@ -27,7 +26,6 @@ class GaussianCovariance(Covariance):
     """exp(−r²), with the parameters of `Covariance`: a field that is smooth to every order."""
 
     def profile(self, distance: torch.Tensor) -> torch.Tensor:
-        """The correlation at distances in units of the length."""
         return torch.exp(-distance.square())
 
 
@@ -35,7 +33,6 @@ class SphericalCovariance(Covariance):
     """1 − 3r/2 + r³/2 up to r = 1 and zero beyond, with the parameters of `Covariance`."""
 
     def profile(self, distance: torch.Tensor) -> torch.Tensor:
-        """The correlation at distances in units of the length."""
         inside = distance.clamp_max(1)
         return (1 - inside).square() * (1 + inside / 2)
 
@@ -64,7 +61,6 @@ class MaternCovariance(Covariance):
             raise InputError(f"smoothness {smoothness:g} is above 50: use GaussianCovariance, the limit of this model")
 
     def profile(self, distance: torch.Tensor) -> torch.Tensor:
-        """The correlation at distances in units of the length."""
         # The model is a gamma mixture of Gaussians, which unlike K_ν has a derivative in ν. The trapezoid
         # rule over the logarithm of the mixing variable converges exponentially.
         order = self.log_smoothness.double().exp()
@@ -102,7 +98,6 @@ class PowerLawCovariance(Covariance):
         self.log_exponent = log_parameter(exponent, "exponent")
 
     def profile(self, distance: torch.Tensor) -> torch.Tensor:
-        """The correlation at distances in units of the length."""
         power = 2 * self.logit_hurst.sigmoid()
         return torch.exp(-self.log_exponent.exp() / power * distance.pow(power).log1p())
 

@@ -34,10 +34,8 @@ def read_breakthrough(
         The concentration's heading or position. By default ``C/C0``, ``concentration``, or the only other column.
     unit : {"s", "min", "h", "d", "pore volumes"}, optional
         That of the time, where its heading gives none.
-    encoding : str, optional
-        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0, if several hold a table.
+    encoding, sheet
+        As for `read_correlation`.
 
     Returns
     -------

@@ -56,10 +56,8 @@ def read_capillary_curve(
         states in their unit, or else to the largest.
     tension, contact_angle : float
         Those of the measurement, in N/m and degrees; by default what the file states, or else mercury's.
-    encoding : str, optional
-        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0, if several hold a table.
+    encoding, sheet
+        As for `read_correlation`.
 
     Returns
     -------

@@ -40,10 +40,8 @@ def read_packing(
         By default what the file says; an ``.xyzd`` with a box is periodic.
     unit : str, optional
         Such as ``"mm"``, for a file that states none. Without any, lengths are in voxel units.
-    encoding : str, optional
-        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0, if several hold a table.
+    encoding, sheet
+        As for `read_correlation`.
 
     Returns
     -------

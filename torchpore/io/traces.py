@@ -53,10 +53,8 @@ def read_traces(
         The mapped region in the file's coordinates, as for `Traces`.
     join : bool
         Chain the lines that continue each other tip to tip, for maps that store a fracture as many pieces.
-    encoding : str, optional
-        Such as ``"shift-jis"`` or ``"gbk"``, for text that is neither UTF-8 nor Windows-1252.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0, if several hold a table.
+    encoding, sheet
+        As for `read_correlation`.
 
     Returns
     -------

@@ -10,13 +10,8 @@ def stationary(value: torch.Tensor, coefficients: torch.Tensor, fields: torch.Te
     """Attach to ``value`` its derivative with respect to the coefficients of the system that gave it.
 
     At a stationary point the solution's own change drops out, so ``∂value[a, b]/∂coefficients = fields[a]·fields[b]``.
-
-    Parameters
-    ----------
-    value : tensor (d, d)
-    coefficients : tensor (m,)
-    fields : tensor (d, m)
-        For each of d solutions, the quantity whose square each coefficient multiplies.
+    ``value`` is (d, d) and ``coefficients`` (m,). ``fields`` (d, m) holds, for each of d solutions, the quantity whose
+    square each coefficient multiplies.
     """
     return _Stationary.apply(coefficients, value, fields)
 

@@ -29,17 +29,8 @@ def thin(
 ) -> np.ndarray:
     """``mask`` thinned until no voxel can go without changing its components, tunnels or cavities.
 
-    Parameters
-    ----------
-    mask : bool array, 2-D or 3-D
-    distance : float array
-        Distance to the wall, in units of the smallest voxel side.
-    kept : bool array
-        Voxels that stay whatever happens.
-    dead_ends : bool
-        Keep the branches that reach well outside the largest ball at their root.
-    periodic : bool
-        Whether opposite faces continue each other.
+    ``distance`` is that to the wall, in units of the smallest voxel side. ``kept`` voxels stay whatever happens, and so
+    with ``dead_ends`` do the branches that reach well outside the largest ball at their root.
 
     References
     ----------
