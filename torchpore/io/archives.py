@@ -21,13 +21,8 @@ MAX_MEMBERS = 100_000
 
 def is_clutter(name: str) -> bool:
     """Whether a file is one that an operating system or an interrupted write left behind."""
-    parts = PurePosixPath(name).parts
-    return (
-        not parts
-        or "__MACOSX" in parts
-        or parts[-1].startswith(".")
-        or parts[-1].lower() in ("thumbs.db", "desktop.ini")
-    )
+    *folders, file = PurePosixPath(name).parts or ["."]
+    return "__MACOSX" in (*folders, file) or file.startswith(".") or file.lower() in ("thumbs.db", "desktop.ini")
 
 
 def decompressor(path: Path) -> Callable[..., Any] | None:

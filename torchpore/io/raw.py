@@ -24,9 +24,8 @@ def raw_size(shape: Sequence[int], dtype: Any) -> tuple[tuple[int, ...], np.dtyp
     """The checked shape and type (bytes by default), and the size of their data."""
     shape = check_shape(shape)
     try:
-        kind = np.dtype(
-            "uint8" if dtype is None else str(dtype).removeprefix("torch.") if "torch" in str(dtype) else dtype
-        )
+        name = str(dtype).removeprefix("torch.") if "torch" in str(dtype) else dtype
+        kind = np.dtype("uint8" if name is None else name)
     except TypeError:
         kind = np.dtype(object)
     if kind.kind not in "biuf":
@@ -34,13 +33,11 @@ def raw_size(shape: Sequence[int], dtype: Any) -> tuple[tuple[int, ...], np.dtyp
     return shape, kind, math.prod(shape) * kind.itemsize
 
 
-def read_raw(path: Path, shape: Sequence[int] | None, dtype: Any, offset: int = 0) -> np.ndarray:
+def read_raw(path: Path, shape: Sequence[int] | None, dtype: Any) -> np.ndarray:
     """Values in C order (the last axis runs fastest), mapped from the file."""
-    size = path.stat().st_size - offset
+    size = path.stat().st_size
     if shape is None:
-        edges = {
-            name: round((size / width) ** (1 / 3)) for name, width in (("uint8", 1), ("uint16", 2), ("float32", 4))
-        }
+        edges = {name: round((size / np.dtype(name).itemsize) ** (1 / 3)) for name in ("uint8", "uint16", "float32")}
         cubes = [f"{n}³ {name}" for name, n in edges.items() if n**3 * np.dtype(name).itemsize == size]
         hint = f" (its {size:,} bytes would fit {' or '.join(cubes)})" if cubes else ""
         raise InputError(
@@ -52,7 +49,7 @@ def read_raw(path: Path, shape: Sequence[int] | None, dtype: Any, offset: int = 
             f"{path} holds {size} bytes, but {'×'.join(map(str, shape))} values of {kind.name} need {expected}: "
             "check the shape and the dtype, and that the file is whole"
         )
-    return np.memmap(path, np.uint8 if kind.kind == "b" else kind, "r", offset, shape)
+    return np.memmap(path, np.uint8 if kind.kind == "b" else kind, "r", shape=shape)
 
 
 @dataclass(frozen=True)

@@ -38,9 +38,8 @@ def read_statoil(path: PathLike, encoding: str | None = None) -> Network:
         if len(table) != count or (table[:, 0] != np.arange(1, len(table) + 1)).any():
             raise InputError(f"{file} must hold rows numbered 1 to {count:g}, and has {len(table)}: is it cut short?")
     ends = links[:, 1:3].astype(np.int64)
-    if (
-        bad := (ends.min(1) < _INLET) | (ends.max(1) > n) | (ends.max(1) <= 0) | (ends != conduits[:, 1:3]).any(1)
-    ).any():
+    bad = (ends.min(1) < _INLET) | (ends.max(1) > n) | (ends.max(1) <= 0) | (ends != conduits[:, 1:3]).any(1)
+    if bad.any():
         raise InputError(f"throat {bad.argmax() + 1} must join the same pores, from 1 to {n:g}, in {link1} and {link2}")
     for file, table in ((node2, bodies[:, 2:4]), (link1, links[:, 3:5])):
         if (bad := (table <= 0).any(1)).any():
@@ -112,9 +111,8 @@ def write_statoil(network: Network, path: PathLike, *, overwrite: bool = False) 
     # Any other inlet or outlet is joined to its reservoir by a throat of negligible resistance.
     held = np.flatnonzero((inlet | outlet) & ~marker)
     short, none = 1e-9 * net["pore_radius"][held], np.zeros(len(held))
-    links = np.concatenate(
-        [links[kept], np.column_stack([net["pore_radius"][held], pore_shape[held], short, none, none, short, none])]
-    )
+    joins = np.column_stack([net["pore_radius"][held], pore_shape[held], short, none, none, short, none])
+    links = np.concatenate([links[kept], joins])
     reservoirs = np.column_stack([np.where(inlet[held], _INLET, _OUTLET), code[held]])
     pairs = np.concatenate([code[net["throats"][kept]], reservoirs]).tolist()
     bodies = np.column_stack([net["pore_volume"], net["pore_radius"], pore_shape])[~marker]
@@ -186,9 +184,8 @@ def _node_lines(positions: np.ndarray, pairs: list[list[int]]) -> list[str]:
     lines = []
     for pore, (position, met) in enumerate(zip(positions.tolist(), meets, strict=True), 1):
         others, throats = ([pair[k] for pair in met] for k in (0, 1))
-        lines.append(
-            _line([pore, *position, len(met), *others, int(_INLET in others), int(_OUTLET in others), *throats])
-        )
+        reservoirs = int(_INLET in others), int(_OUTLET in others)
+        lines.append(_line([pore, *position, len(met), *others, *reservoirs, *throats]))
     return lines
 
 

@@ -140,11 +140,8 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
         # A broadcast axis, such as those of a whole medium's mask, is stored once.
         core = value.detach()[tuple(slice(None if stride else 1) for stride in value.stride())].cpu()
         array = (core.float() if core.dtype == torch.bfloat16 else core).resolve_conj().numpy()
-        return {
-            "tensor": _store(array, archive),
-            "shape": list(value.shape),
-            "dtype": str(value.dtype).removeprefix("torch."),
-        }
+        dtype = str(value.dtype).removeprefix("torch.")
+        return {"tensor": _store(array, archive), "shape": list(value.shape), "dtype": dtype}
     name = type(value).__name__
     if isinstance(value, Model | Record) and stored_class(name, type(value)) is not type(value):
         raise InputError(f"files name a class by its name alone, and another is called {name}: rename yours")
@@ -203,11 +200,8 @@ class _Loader:
                 return read_member(self.archive, name)
             case {"tensor": name, "shape": shape, "dtype": dtype}:
                 core = torch.from_numpy(read_member(self.archive, name))
-                require_memory(
-                    math.prod(shape) * core.itemsize * (core.numel() < math.prod(shape)),
-                    "loading",
-                    "use a larger machine",
-                )
+                expanded_size = math.prod(shape) * core.itemsize * (core.numel() < math.prod(shape))
+                require_memory(expanded_size, "loading", "use a larger machine")
                 core = core.to(self.device, torch.bfloat16 if dtype == "bfloat16" else None)
                 return core if list(core.shape) == shape else core.expand(shape)
             case {"record": name, "fields": fields}:

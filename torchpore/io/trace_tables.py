@@ -142,13 +142,10 @@ def _by_row(table: Table) -> list[np.ndarray]:
                 readings.append([row[skip:].reshape(-1, width)[:, :2] for row in rows])
     readings = [lines for lines in readings if max(map(len, lines)) > 1]
     if not readings:
-        line, count = next(
-            ((n, len(row)) for (n, _), row in zip(table.rows, rows, strict=True) if len(row) % 2), (1, 2)
-        )
+        odd = [(n, len(row)) for (n, _), row in zip(table.rows, rows, strict=True) if len(row) % 2]
+        line, count = odd[0] if odd else (1, 2)
         raise InputError(f"{table.path}, line {line}: {count} numbers are not the x y pairs of a trace")
-    totals = np.array(
-        [sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines) for lines in readings]
-    )
+    totals = np.array([sum(np.hypot(*np.diff(line, axis=0).T).sum() for line in lines) for lines in readings])
     if (totals < 2 * totals.min()).sum() > 1:
         raise InputError(f"{table.path} could hold x y or x y z: add a row of headings, such as x1 y1 z1 x2 y2 z2")
     return readings[totals.argmin()]

@@ -29,23 +29,19 @@ def write_vti(
     shape: Sequence[int],
     spacing: Sequence[float] | None = None,
     field_data: Arrays | None = None,
-    overwrite: bool = False,
 ) -> Path:
     """Write values on a 2-D or 3-D grid.
 
     Each array is shaped ``shape``, or ``(components, *shape)`` for a vector. ``field_data`` holds numbers that
     belong to no cell.
     """
-    shape, cells = tuple(shape), {}
+    cells = {}
     for name, values in arrays.items():
         array = to_numpy(values)
-        if array.shape[-len(shape) :] != shape or array.ndim > len(shape) + 1:
-            raise InputError(f"{name} is shaped {array.shape}, but the grid is {shape}")
         if array.ndim > len(shape) and len(array) == 2:  # ParaView draws only vectors of three
             array = np.concatenate([array, np.zeros_like(array[:1])])
-        vector = array.ndim > len(shape)
-        flat = array.ravel(order="F")  # x runs fastest, after the components
-        cells[name] = flat.reshape(-1, len(array)) if vector else flat
+        # x runs fastest, after the components.
+        cells[name] = array.ravel(order="F").reshape(-1, *array.shape[: -len(shape)])
     extent = " ".join(f"0 {size}" for size in (*shape, 0)[:3])
     steps = [float(step) for step in spacing or (1.0,) * len(shape)]
     sizes = " ".join(map(repr, [*steps, steps[-1]][:3]))
@@ -56,7 +52,7 @@ def write_vti(
         *_group("CellData", cells),
         "</Piece></ImageData>",
     ]
-    return _write(path, "ImageData", body, overwrite)
+    return _write(path, "ImageData", body, overwrite=False)
 
 
 def write_vtp(
@@ -76,8 +72,6 @@ def write_vtp(
     With neither lines nor polygons, each point becomes a vertex, so that it is drawn.
     """
     points = to_numpy(points).astype(float)
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise InputError(f"points must be shaped (n, 2) or (n, 3), not {points.shape}")
     vertices = () if len(lines) or len(polygons) or cell_data else np.arange(len(points))[:, None]
     kinds = {"Verts": vertices, "Lines": lines, "Polys": polygons}
     for data, count in ((point_data, len(points)), (cell_data, len(lines) + len(polygons))):
