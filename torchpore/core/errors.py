@@ -1,5 +1,8 @@
 """The errors and the warning that torchpore raises."""
 
+import inspect
+import warnings
+
 
 class TorchporeError(Exception):
     """Base of every error that torchpore raises on purpose."""
@@ -23,3 +26,11 @@ class OutputExistsError(TorchporeError, FileExistsError):
 
 class TorchporeWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
+
+
+def warn(doubt: str) -> None:
+    """Give a `TorchporeWarning`, from the line outside the package that led to it."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("torchpore."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(doubt, TorchporeWarning, stacklevel=level)

@@ -1,13 +1,12 @@
 """The checks that every generator makes of its covariance and its grid."""
 
-import warnings
 from collections.abc import Sequence
 
 import torch
 
 from torchpore.core.arguments import check_device, check_shape
 from torchpore.core.arrays import has_values
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.units import Spacing, parse_spacing
 from torchpore.fields.covariance import Covariance
 from torchpore.fields.covariance_models import CovarianceLike, as_covariance
@@ -44,5 +43,4 @@ def field_device(covariance: Covariance, device: torch.device | str | None) -> t
 def warn_of_misfit(misfit: float, advice: str) -> None:
     """Say so when a generator cannot follow the correlation."""
     if misfit > 0.02:
-        message = f"the field misses its correlation by up to {misfit:.2f}: {advice}"
-        warnings.warn(message, TorchporeWarning, stacklevel=3)
+        warn(f"the field misses its correlation by up to {misfit:.2f}: {advice}")

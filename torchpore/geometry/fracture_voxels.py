@@ -1,7 +1,6 @@
 """Fractures and traces as voxels that stay connected through their faces."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numba
 import numpy as np
 
 from torchpore.core.arguments import check_shape
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing, format_length, parse_length, parse_spacing
@@ -29,8 +28,7 @@ def voxelise_fractures(
     pore = np.zeros(sizes, dtype=bool)
     _draw(pore, (network.vertices.numpy() - box[0]) / steps, normals, widths)
     if aperture is None and (filled := np.count_nonzero(pore) / pore.size) > 0.5:
-        message = f"the grid is too coarse for these fractures, which fill {filled:.0%} of it: use smaller voxels"
-        warnings.warn(message, TorchporeWarning, stacklevel=3)
+        warn(f"the grid is too coarse for these fractures, which fill {filled:.0%} of it: use smaller voxels")
     return Medium(pore, spacing=steps.tolist() if network.unit == "m" else None)
 
 
@@ -80,12 +78,10 @@ def _widths(aperture: Any, count: int, thinnest: np.ndarray, owner: np.ndarray, 
         raise InputError(f"aperture must be one length, or {count} positive ones: one for each fracture")
     ratio = thinnest / apertures[owner]
     if widened := len(np.unique(owner[ratio > 1 + 1e-6])):
-        warnings.warn(
+        warn(
             f"{widened} of {count} fractures are too thin for the grid and were widened "
             f"up to {ratio.max():.3g} times to stay connected, which overstates flow by the cube of that: use voxels "
-            f"below {format_length(apertures.min() / math.sqrt(3), unit)}",
-            TorchporeWarning,
-            stacklevel=4,
+            f"below {format_length(apertures.min() / math.sqrt(3), unit)}"
         )
     return np.maximum(apertures[owner], thinnest)
 

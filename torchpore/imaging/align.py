@@ -3,14 +3,13 @@
 import dataclasses
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import torch
 from scipy import fft, linalg
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
@@ -193,7 +192,7 @@ def _warn(matches: list[_Match], reach: list[int]) -> None:
     ):
         if indices:
             listed = ", ".join(map(str, indices[:10])) + ", …" * (len(indices) > 10)
-            warnings.warn(f"sections {listed} (counted from 0) {doubt}", TorchporeWarning, stacklevel=3)
+            warn(f"sections {listed} (counted from 0) {doubt}")
 
 
 def _without_drift(steps: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, float]:

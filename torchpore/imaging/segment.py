@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,7 @@ import torch
 
 from torchpore.core.arguments import check_choice
 from torchpore.core.arrays import to_numpy
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
 from torchpore.core.segmentation import Segmentation
@@ -107,9 +106,9 @@ def segment(
 
 
 def to_medium(found: Phases, spacing: Spacing, normal: int | None, *, periodic: bool = False) -> Medium:
-    """The medium, after a warning to the caller's caller for each doubt."""
+    """The medium, after a warning for each doubt."""
     for doubt in found.doubts:
-        warnings.warn(doubt, TorchporeWarning, stacklevel=3)
+        warn(doubt)
     return Medium(found.pore, spacing, found.valid, periodic, normal, found.micro, found.segmentation)
 
 

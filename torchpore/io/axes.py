@@ -4,13 +4,12 @@ An axis is a letter. Z, Y and X are space, and so is Q, which a file leaves unna
 that may be colours, P is channels that are not, and any other is time or the like.
 """
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.imaging.segment import looks_like_colour
 from torchpore.io.image import Image, Lazy, Request, require_room
 from torchpore.io.voxel_size import NO_DEPTH, Steps
@@ -36,7 +35,7 @@ def arrange(path: Path, values: Any, axes: str, request: Request, steps: Steps |
             letters[axis] = "Z"
             if pick is None:
                 message = f"{path.name} holds {sizes[axis]} frames in time, and they were taken as slices"
-                warnings.warn(f"{message}: say so with key='time=depth', or pick one", TorchporeWarning, stacklevel=2)
+                warn(f"{message}: say so with key='time=depth', or pick one")
         elif pick is not None and pick.isdecimal() and int(pick) < sizes[axis]:
             picked[axis] = int(pick)
         else:

@@ -3,11 +3,10 @@
 import csv
 import re
 import statistics
-import warnings
 from collections import Counter
 from pathlib import Path
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.io.numbers import is_quantity
 
 Row = tuple[int, list[str]]
@@ -24,8 +23,7 @@ def text_lines(text: str, file: Path) -> tuple[list[Line], str | None]:
         if line.strip() and not line.startswith("```"):
             lines.append((number, line))
         if _BREAK in line and re.search(rf"{_BREAK}[-+.\d]+ *[,;\t] *[-+.\d]", line):
-            message = f"{file}: the quote that opens on line {number} takes in what looks like a row. Is it stray?"
-            warnings.warn(message, TorchporeWarning, stacklevel=2)
+            warn(f"{file}: the quote that opens on line {number} takes in what looks like a row. Is it stray?")
         number += 1 + line.count(_BREAK)
     stated = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.I) if lines else None
     return (lines[1:], stated[1]) if stated else (lines, None)

@@ -1,12 +1,11 @@
 """Which of a file's rows are its headings, its data and its notes."""
 
 import re
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.io.delimited import Line, Row, is_comment, separator_of_numbers, separator_of_text, split, text_lines
 from torchpore.io.headings import is_unit, plain_name
 from torchpore.io.numbers import is_missing, is_number, is_quantity, plain_text
@@ -109,8 +108,7 @@ def warn_left_out(file: Path, lines: list[int], reason: str) -> None:
     """Say which lines, if any, give nothing to the result."""
     if lines:
         listed = ", ".join(map(str, lines[:8])) + (f" and {len(lines) - 8} more" if len(lines) > 8 else "")
-        message = f"{file}: left out line{'s' * (len(lines) > 1)} {listed} ({reason})"
-        warnings.warn(message, TorchporeWarning, stacklevel=2)
+        warn(f"{file}: left out line{'s' * (len(lines) > 1)} {listed} ({reason})")
 
 
 def _rows(lines: list[Line], separator: str) -> list[Row]:

@@ -2,14 +2,13 @@
 
 import dataclasses
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from torchpore.core.arrays import to_numpy
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium
 from torchpore.core.segmentation import Segmentation
 from torchpore.core.units import Length, Spacing, parse_spacing
@@ -95,7 +94,7 @@ def read(
         elif spacing is None:
             spacing = stamp.get("spacing", image.spacing)
             if image.assumption and "spacing" not in stamp:
-                warnings.warn(f"{image.assumption}: give spacing= to be sure", TorchporeWarning, stacklevel=2)
+                warn(f"{image.assumption}: give spacing= to be sure")
         elif 1 not in image.shape:
             parse_spacing(spacing, len(image.shape))
         rule = dataclasses.replace(rule, labels=_labels(labels, whole.shape, box))

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.io.image import Image, cropped_shape, decoded, require_room
 
 Opener = Callable[[int], AbstractContextManager[Image]]
@@ -44,7 +43,7 @@ def in_order(paths: Sequence[Path], *, listed: bool = True) -> list[Path]:
             else [path for _, path in sorted(zip(map(_natural, names), paths, strict=True))]
         )
     if others := sorted(path.name for path, name in zip(paths, names, strict=True) if _pattern(name) != pattern):
-        _warn(f"left out, as not named like the slices: {', '.join(others[:5])}")
+        warn(f"left out, as not named like the slices: {', '.join(others[:5])}")
     paths = [path for path, name in zip(paths, names, strict=True) if _pattern(name) == pattern]
     if len(paths) == 1:
         return paths
@@ -54,7 +53,7 @@ def in_order(paths: Sequence[Path], *, listed: bool = True) -> list[Path]:
         if position == other:
             raise InputError(f"{path.name} and {twin.name} have the same number: keep one of them")
     if len(rows[0][0]) > 1:
-        _warn(f"several numbers vary in the names from {paths[0].name} to {paths[-1].name}: are they all one stack?")
+        warn(f"several numbers vary in the names from {paths[0].name} to {paths[-1].name}: are they all one stack?")
     else:
         check_gaps([position for (position,), _ in rows], [path.name for path in paths])
     return paths
@@ -65,7 +64,7 @@ def check_gaps(positions: Sequence[float], names: Sequence[str]) -> None:
     steps = np.abs(np.diff(positions))
     if len(steps) and steps.max() > 1.5 * steps.min():
         gap = int(steps.argmax())
-        _warn(f"slices seem to be missing between {names[gap]} and {names[gap + 1]}")
+        warn(f"slices seem to be missing between {names[gap]} and {names[gap + 1]}")
 
 
 def stack(opener: Opener, names: Sequence[str]) -> Image:
@@ -229,7 +228,7 @@ def _column(found: Sequence[re.Match[str]]) -> list[float]:
 def _check_chosen_order(paths: list[Path], positions: list[tuple[float, ...]]) -> None:
     if sorted(positions) not in (positions, positions[::-1]):
         order = ", ".join(path.name for path in paths[:4])
-        _warn(f"the slices were stacked as listed ({order}…), not by number: for that, name their folder")
+        warn(f"the slices were stacked as listed ({order}…), not by number: for that, name their folder")
     elif len(positions[0]) == 1:
         check_gaps([position for (position,) in positions], [path.name for path in paths])
 
@@ -241,8 +240,4 @@ def _check_one_series(paths: list[Path], names: list[str], *, listed: bool) -> N
         advice = "name one, or a wildcard; in an archive, with key= (--key)"
         raise InputError(f"{paths[0].parent} holds different files ({shown}): {advice}")
     if several:
-        _warn(f"the slices are named as several series ({shown}), and were stacked as one")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, TorchporeWarning, stacklevel=3)
+        warn(f"the slices are named as several series ({shown}), and were stacked as one")

@@ -3,7 +3,6 @@
 import difflib
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.io import layout
 from torchpore.io.atomic import PathLike
 from torchpore.io.delimited import Row
@@ -191,7 +190,7 @@ class Table:
 
     def warn(self, doubt: str) -> None:
         """Warn of something in this file."""
-        warnings.warn(f"{self.path}: {doubt}", TorchporeWarning, stacklevel=2)
+        warn(f"{self.path}: {doubt}")
 
     def _filled(self, position: int) -> list[str]:
         return [cell for cell in self.texts(position) if not is_missing(cell)]

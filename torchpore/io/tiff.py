@@ -3,7 +3,6 @@
 import json
 import math
 import struct
-import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.io import slices
 from torchpore.io.axes import arrange, guess_axes, is_alpha, sample
 from torchpore.io.colour_spaces import CONVERSIONS, as_rgb
@@ -46,7 +45,7 @@ def read_tiff(path: Path, request: Request) -> Image:
         message = (
             f"{path} holds {len(series)} separate images, and {'they were stacked' if alike else 'the first was read'}"
         )
-        warnings.warn(f"{message}: pick one as in key='image=0'", TorchporeWarning, stacklevel=2)
+        warn(f"{message}: pick one as in key='image=0'")
         if alike:
             return _stacked(path, tiff, [each.keyframe for each in series], request, steps[0])
     return _read_series(path, tiff, series[0], request)
@@ -93,14 +92,12 @@ def _read_series(path: Path, tiff: tifffile.TiffFile, series: Any, request: Requ
             axes = guess_axes(values, colour=False)
         elif planar and "channel" not in request.picks:
             message = f"the {shape[0]} planes of {path.name} were taken as colours, as its tags say"
-            warnings.warn(f"{message}: if they are slices, give key='channel=depth'", TorchporeWarning, stacklevel=2)
+            warn(f"{message}: if they are slices, give key='channel=depth'")
     elif _has_default_axes(tiff, series) and "channel" not in request.picks:
         axes = axes.replace("C", "Z")
         if not steps.metres:
             message = f"{path.name} calls its {shape[0]} slices channels, as tifffile does unless it is given the axes"
-            warnings.warn(
-                f"{message}: if they are channels, pick one with key='channel=0'", TorchporeWarning, stacklevel=2
-            )
+            warn(f"{message}: if they are channels, pick one with key='channel=0'")
     image = _image(path, page, values, axes, request, steps)
     files = {each.parent.filename for each in series.pages} if series.is_multifile else ()
     return replace(
@@ -125,7 +122,7 @@ def _read_pages(path: Path, tiff: tifffile.TiffFile, request: Request) -> Image:
     small = [page for page in pages if _is_smaller_copy(page, largest)]
     if small and not largest.is_tiled:
         message = f"{path.name} has {len(small)} small pages, which were left out as thumbnails"
-        warnings.warn(f"{message}: to read a page alone, pick it as in key='image=0'", TorchporeWarning, stacklevel=2)
+        warn(f"{message}: to read a page alone, pick it as in key='image=0'")
     pages = [page for page in pages if all(page is not other for other in small)]
     if len({(page.imagelength, page.imagewidth) for page in pages}) > 1:
         _picked(path, pages, request)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.units import Length, metres_per, parse_length
 from torchpore.geometry.trace_chains import joined
 from torchpore.geometry.traces import MAP_UNIT, Traces
@@ -114,8 +113,7 @@ def _with_length(lines: list[np.ndarray], file: Path) -> list[np.ndarray]:
     if not kept:
         raise InputError(f"{file} holds no traces: each needs at least two different vertices")
     if len(kept) < len(lines):
-        message = f"{file}: left out {len(lines) - len(kept)} of {len(lines)} traces, which have no length"
-        warnings.warn(message, TorchporeWarning, stacklevel=3)
+        warn(f"{file}: left out {len(lines) - len(kept)} of {len(lines)} traces, which have no length")
     return kept
 
 
@@ -158,7 +156,7 @@ def _geojson(text: str, file: Path) -> tuple[list[np.ndarray], str | None, str, 
     if not lines:
         raise InputError(f"{file} holds no LineString or MultiLineString" + (f", only {others}" if others else ""))
     if others:
-        warnings.warn(f"{file}: left out what is not a line: {others}", TorchporeWarning, stacklevel=3)
+        warn(f"{file}: left out what is not a line: {others}")
     return result
 
 

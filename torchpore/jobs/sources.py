@@ -2,7 +2,6 @@
 
 import dataclasses
 import glob
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium
 from torchpore.core.units import parse_spacing
 from torchpore.imaging.align import Alignment, align_sections
@@ -187,8 +186,7 @@ def _some(name: str, pages: range) -> list[int]:
     if not pages:
         raise InputError(f"the crop leaves no page of {name}")
     if len(pages) > _MOST_PAGES:
-        message = f"{name} has {len(pages)} slices, of which {_MOST_PAGES} were used: to solve a scan, use measure"
-        warnings.warn(message, TorchporeWarning, stacklevel=2)
+        warn(f"{name} has {len(pages)} slices, of which {_MOST_PAGES} were used: to solve a scan, use measure")
     return sorted({pages[place * len(pages) // _MOST_PAGES] for place in range(_MOST_PAGES)})
 
 
@@ -210,4 +208,4 @@ def about(name: str | None) -> Iterator[None]:
     except InputError as error:
         raise type(error)(named(str(error))) from None
     for message in caught:
-        warnings.warn(named(message), TorchporeWarning, stacklevel=3)
+        warn(named(message))

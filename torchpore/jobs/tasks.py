@@ -1,6 +1,5 @@
 """The three tasks, from paths and options to figures. The commands and the members of an ensemble both run these."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import torch
 import torchpore as tp
 from torchpore.core.arguments import check_device, check_shape
 from torchpore.core.caught import caught_warnings
-from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
+from torchpore.core.errors import InputError, TorchporeError, warn
 from torchpore.core.medium import Medium, micro_fraction
 from torchpore.inference.options import Micropores, Plug
 from torchpore.io.atomic import PathLike, write_text
@@ -139,7 +138,7 @@ def _add_further(sheet: Measurements, key: str, title: str, part: Measurements, 
         try:
             part.add([name])
         except TorchporeError as error:
-            warnings.warn(f"{name} was not measured: {error}", TorchporeWarning, stacklevel=2)
+            warn(f"{name} was not measured: {error}")
     if part.values:
         sheet.values[key] = part.values
         sheet.lines.update({f"{key}: {label}": text for label, text in part._summary().items()})

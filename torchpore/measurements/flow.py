@@ -1,12 +1,11 @@
 """Permeability, formation factor and their tensors."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import torchpore as tp
-from torchpore.core.errors import TorchporeWarning
+from torchpore.core.errors import warn
 from torchpore.core.progress import progress_bar
 from torchpore.core.units import MILLIDARCY
 from torchpore.measurements.quantity import quantity
@@ -118,7 +117,7 @@ def _along_axes(sheet: "tp.Measurements", solve: Callable[..., Any], micro: str)
         except UnevenSampleError as error:
             if sheet.options.axis:
                 raise
-            warnings.warn(f"nothing was solved along axis {axis}: {error}", TorchporeWarning, stacklevel=2)
+            warn(f"nothing was solved along axis {axis}: {error}")
     if results:
         boundary = next(iter(results.values())).boundary
         sheet.values.update(method=solver, boundary=boundary)

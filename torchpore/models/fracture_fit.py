@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ import torch
 from scipy import optimize, stats
 
 from torchpore.core.arguments import check_choice
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.record import Record
 from torchpore.core.seeds import Seed
 from torchpore.core.units import Length, format_length, parse_length
@@ -144,11 +143,9 @@ def fit_fractures(
     if len(order) < _FEWEST_TRACES:
         raise InputError(f"a fit needs at least {_FEWEST_TRACES} traces no shorter than min_length, not {len(order)}")
     if (continuations(traces) >= 0).mean() > 0.5:
-        warnings.warn(
+        warn(
             "most traces continue each other tip to tip, so the fit sees pieces and not whole fractures: "
-            "read the map with join=True (--join)",
-            TorchporeWarning,
-            stacklevel=2,
+            "read the map with join=True (--join)"
         )
     lengths, window = observed.lengths[order].numpy(), traces.window.numpy()
     orientations = MappedStrikes(observed.directions[order], dip_range(dip))
@@ -170,11 +167,9 @@ def fit_fractures(
     distance = float(stats.ks_1samp(lengths, lambda x: np.interp(x, seen, shares), method="asymp").statistic)
     if distance > max(0.1, 1.63 / math.sqrt(len(lengths))):
         other = "power-law" if sizes == "log-normal" else "log-normal"
-        warnings.warn(
+        warn(
             f"{sizes} diameters describe these trace lengths poorly (Kolmogorov–Smirnov distance {distance:.2f}): "
-            f"try sizes {other!r}, or a minimum length if short traces were missed",
-            TorchporeWarning,
-            stacklevel=2,
+            f"try sizes {other!r}, or a minimum length if short traces were missed"
         )
     box = [(*window.min(0), -height), (*window.max(0), 0)]
     fit = FractureFit(

@@ -1,10 +1,9 @@
 """The permeability and formation factor of the microporous phase itself: given, from mercury, or by default."""
 
 import math
-import warnings
 from typing import NamedTuple
 
-from torchpore.core.errors import TorchporeWarning
+from torchpore.core.errors import warn
 from torchpore.morphology.capillary import CapillaryCurve
 from torchpore.transport.laws import katz_thompson, kozeny_carman
 
@@ -48,10 +47,8 @@ def micro_permeability(
             diameter = 2 * float(curve.radius[(entered * curve.radius).argmax()])
             value = katz_thompson(critical_diameter=diameter, formation_factor=formation_factor)
             return Property(value, _MERCURY_ERROR, True)
-        warnings.warn(
+        warn(
             f"the mercury curve ends at a saturation of {float(curve.saturation.max()):.2f}, within the open pores, so "
-            "the microporous phase keeps its default permeability",
-            TorchporeWarning,
-            stacklevel=2,
+            "the microporous phase keeps its default permeability"
         )
     return Property(kozeny_carman(porosity, grain_diameter=_PARTICLE), 2 * _PARTICLE_ERROR, False)

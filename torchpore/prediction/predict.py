@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Sequence
 
 import torch
@@ -10,7 +9,7 @@ import torch
 from torchpore.core.arguments import check_choice, check_count
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.options import as_list
 from torchpore.core.progress import progress_bar
 from torchpore.core.seeds import Seed, seed_value, spawn_seeds
@@ -166,7 +165,7 @@ def predict(
             )
     doubts = (*caught, *cautions(fitted, misfit, mean, factor, None if plug.permeability else core))
     for message in doubts:
-        warnings.warn(message, TorchporeWarning, stacklevel=2)
+        warn(message)
 
     own, scale = autocorrelation(volume), 1.0 if volume.spacing else box.voxel
     keep_flow = fields and method == "stokes"

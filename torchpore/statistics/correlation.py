@@ -1,7 +1,6 @@
 """The two-point function and the autocorrelation of the pore phase."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Literal, overload
 
@@ -10,7 +9,7 @@ import torch
 from torchpore.core.arguments import check_axis
 from torchpore.core.arrays import has_values
 from torchpore.core.correlation import Correlation
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
 from torchpore.core.units import Length, format_length, parse_length
@@ -166,11 +165,9 @@ def correlation_length(
     curve = medium if isinstance(medium, Correlation) else autocorrelation(medium, axis=axis, max_lag=max_lag)
     values, count = curve.values, len(curve.values) - 1
     if has_values(values) and (lowest := float(values.detach().min())) > 0.05:
-        warnings.warn(
+        warn(
             f"the autocorrelation falls only to {lowest:.2f} within {format_length(float(curve.lags[-1]), curve.unit)}"
-            ", so the correlation length is too short: raise max_lag or use a larger sample",
-            TorchporeWarning,
-            stacklevel=2,
+            ", so the correlation length is too short: raise max_lag or use a larger sample"
         )
     left, right = values.narrow(0, 0, count), values.narrow(0, 1, count)
     triangle = left.square() / (left - right).clamp_min(1e-12)

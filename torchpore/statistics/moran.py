@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy import sparse
 
 from torchpore.core.arguments import as_tensor, check_choice
 from torchpore.core.counts import check_bounded
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.limits import require_memory
 from torchpore.core.network import Network
 from torchpore.core.record import Record
@@ -271,7 +270,7 @@ def _graph(network: Any, values: Any, pores: Any, weights: str, permutations: in
     degree = torch.bincount(rows, minlength=n)
     if isinstance(pores, str) and pores == "all" and (alone := int((degree == 0).sum())) > max(n / 20, 5):
         advice = "they shift the mean and can push I past 1, so consider pores='connected'"
-        warnings.warn(f"{alone} of {n} pores have no neighbour: {advice}", TorchporeWarning, stacklevel=3)
+        warn(f"{alone} of {n} pores have no neighbour: {advice}")
     weight = 1 / degree[rows].double() if weights == "row" else torch.ones_like(rows, dtype=torch.float64)
     scores = (values - values.mean()) / values.std(correction=0)
     return _Graph(counted.nonzero().flatten(), scores, rows, columns, weight, degree)

@@ -1,7 +1,6 @@
 """The dispersion coefficient of a core, from the tracer in its effluent."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import torch
 from scipy import optimize, special
 
 from torchpore.core.arguments import as_tensor, check_choice
-from torchpore.core.errors import ConvergenceError, InputError, TorchporeWarning
+from torchpore.core.errors import ConvergenceError, InputError, warn
 from torchpore.core.record import Record
 from torchpore.core.units import Length, format_length, parse_length
 
@@ -209,5 +208,5 @@ def _fit(curve: Breakthrough, pulse: bool) -> tuple[float, float, float, np.ndar
         ),
     }
     for doubt in filter(doubts.get, doubts):
-        warnings.warn(doubt, TorchporeWarning, stacklevel=3)
+        warn(doubt)
     return arrival, column, scatter * math.sqrt(np.linalg.pinv(found.jac.T @ found.jac)[1, 1]), model(found.x)

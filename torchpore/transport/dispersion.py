@@ -1,7 +1,6 @@
 """Taylor dispersion of a passive tracer in Stokes flow."""
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import torch
 from scipy import stats
 
 from torchpore.core.arguments import check_axis, check_choice, check_count, check_tolerance
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.progress import progress_bar
@@ -221,15 +220,13 @@ def _prepare(
         )
     per_voxel = min(medium.steps) / refine / length
     if flow.percolates and peclet > 0 and flow.shares @ (flow.drift[:, flow.axis] - 1) ** 2 > 0.05**2:
-        doubt = (
+        warn(
             f"{len(flow.shares)} separate pore clusters carry the flow at different speeds, so the tracer in them "
             "drifts apart without limit; the result is the mean dispersion within them: use a larger sample"
         )
-        warnings.warn(doubt, TorchporeWarning, stacklevel=3)
     if flow.percolates and peclet * per_voxel > _CHECKED_VOXEL_PECLET:
-        doubt = (
+        warn(
             f"the mean Péclet number of a voxel is {peclet * per_voxel:.3g}, and the grid's error is known only up to "
             f"{_CHECKED_VOXEL_PECLET}: compare with refine="
         )
-        warnings.warn(doubt, TorchporeWarning, stacklevel=3)
     return flow, length, per_voxel

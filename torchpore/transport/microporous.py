@@ -1,13 +1,12 @@
 """The microporous phase in a solve: checking its properties, and the wall that it makes for the flow beside it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import torch
 
 from torchpore.core.arguments import as_tensor
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium
 
 Property = float | torch.Tensor | np.ndarray | None
@@ -25,8 +24,7 @@ def check_permeability(medium: Medium, permeability: Property) -> torch.Tensor |
     if not 0 <= low <= high < np.inf:
         raise InputError(f"micro_permeability must be finite and not negative, and is {high if low >= 0 else low:g}")
     if medium.spacing and high > max(_GRAVEL, 1e4 * min(medium.spacing) ** 2):
-        advice = f"micro_permeability is in m², and {high:g} m² is as good as open pore: 1 mD is 9.869e-16 m²"
-        warnings.warn(advice, TorchporeWarning, stacklevel=3)
+        warn(f"micro_permeability is in m², and {high:g} m² is as good as open pore: 1 mD is 9.869e-16 m²")
     return values
 
 
@@ -72,7 +70,6 @@ def _values(medium: Medium, given: Any, name: str, *, outside: float) -> torch.T
     if values.shape not in ((), medium.shape):
         raise InputError(f"{name} must be one number or a field shaped {medium.shape}, not {tuple(values.shape)}")
     if medium.micro is None:
-        advice = f"{name} has no effect, since this medium has no microporous phase: mark it with Medium(micro=...)"
-        warnings.warn(advice, TorchporeWarning, stacklevel=4)
+        warn(f"{name} has no effect, since this medium has no microporous phase: mark it with Medium(micro=...)")
         return None
     return values.where(medium.micro, outside) if values.ndim else values

@@ -1,12 +1,11 @@
 """The full permeability and conductivity tensors."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import torch
 
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.results import ConductivityTensor, PermeabilityTensor
 from torchpore.transport.conduction import Conduction
@@ -153,10 +152,8 @@ def _mirrored(solver: Solver, medium: Medium, settings: Settings) -> tuple[torch
         value = (value + value.T) / 2
         if torch.linalg.eigvalsh(value)[0] >= -settings.tolerance * value.trace():
             return value, percolates, sum(iterations)
-    warnings.warn(
+    warn(
         "this sample has too few flow paths to show the direction of its principal axes, so only the tensor's diagonal "
-        "is given: use a larger volume, or periodic=True if it is a periodic cell",
-        TorchporeWarning,
-        stacklevel=4,
+        "is given: use a larger volume, or periodic=True if it is a periodic cell"
     )
     return torch.diag(flux.diagonal()), percolates, sum(iterations)

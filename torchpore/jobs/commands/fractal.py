@@ -1,12 +1,11 @@
 """``torchpore fractal``."""
 
 import functools
-import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 import torchpore as tp
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.options import File, Switch, Written, option
 from torchpore.core.units import format_length, metres_per
 from torchpore.io.atomic import write_text
@@ -55,7 +54,7 @@ class Fractal(MapReading, RawReading, Job):
         if refusals and (self.measure or not results):
             raise next(iter(refusals.values()))
         for name, refusal in refusals.items():
-            warnings.warn(f"left out {name}: {refusal}", TorchporeWarning, stacklevel=1)
+            warn(f"left out {name}: {refusal}")
         lines = {
             result.measure: f"{result.value:6.3f} ± {result.standard_error:.3f}   from "
             + " to ".join(format_length(size, result.unit) for size in result.fit_range)

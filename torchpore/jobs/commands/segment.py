@@ -1,11 +1,10 @@
 """``torchpore segment``."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import torchpore as tp
-from torchpore.core.errors import InputError, TorchporeWarning
+from torchpore.core.errors import InputError, warn
 from torchpore.core.options import File, Number, Switch, option
 from torchpore.core.units import format_length
 from torchpore.io.atomic import write_text
@@ -52,11 +51,10 @@ class Segment(RawReading, Job):
                 for key in ("porosity", "microporous_fraction")
             }
             if self.total_porosity is not None and means["porosity"] > self.total_porosity:
-                message = (
+                warn(
                     f"the open porosity ({means['porosity']:.3f}) is above the plug's total ({self.total_porosity:g}): "
                     "clay is taken for open pore, or the pictures are not typical of the plug"
                 )
-                warnings.warn(message, TorchporeWarning, stacklevel=1)
         result = {**means, "total_porosity": self.total_porosity, "fields": fields, "warnings": doubts}
         lines = {name: _in_words(field) for name, field in fields.items()}
         if len(fields) > 1:

@@ -3,13 +3,12 @@
 import importlib.metadata
 import multiprocessing
 import platform
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from torchpore.core.arguments import check_device
-from torchpore.core.errors import InputError, TorchporeError, TorchporeWarning
+from torchpore.core.errors import InputError, TorchporeError, warn
 from torchpore.core.progress import progress_bar, show_progress
 from torchpore.core.record import Record
 from torchpore.io.atomic import PathLike, atomic_path, expanded, write_text
@@ -196,9 +195,8 @@ def _finish(store: Store, members: list[Member], ran: int, *, write: bool) -> En
         with atomic_path(store.folder / SUMMARIES[2], overwrite=True) as scratch:
             figure.savefig(scratch, dpi=150)
     if failed := ensemble.failed:
-        message = f"{len(failed)} of {len(rows)} members failed, such as {failed[0]['sample']}: {failed[0]['error']}"
-        warnings.warn(message, TorchporeWarning, stacklevel=4)
+        warn(f"{len(failed)} of {len(rows)} members failed, such as {failed[0]['sample']}: {failed[0]['error']}")
     if doubted := [row for row in rows if row["warnings"]]:
         message = f"{len(doubted)} of {len(rows)} members have warnings, such as {doubted[0]['sample']}: "
-        warnings.warn(message + doubted[0]["warnings"], TorchporeWarning, stacklevel=4)
+        warn(message + doubted[0]["warnings"])
     return ensemble
