@@ -43,10 +43,10 @@ def check_shape(shape: Sequence[int], *, ndims: Collection[int] = (2, 3)) -> tup
 
 
 def check_count(count: int, name: str, *, most: float = math.inf) -> int:
-    """A positive integer."""
+    """A positive integer. One above ``most`` is a slip, and would run for days or fill the memory."""
     try:
         if operator.index(count) > most:
-            raise InputError(f"{name} is {count:,}, and the limit is {most:,}")
+            raise InputError(f"{name}={count:,} is above the limit of {most:,}: ask for fewer")
         if count > 0:
             return int(count)
     except TypeError:

@@ -8,7 +8,6 @@ from functools import partial
 import torch
 
 from torchpore.core.arguments import check_choice, check_count
-from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, torch_generator
@@ -87,7 +86,7 @@ def gaussian_field(
         if asked[name] and method != owner:
             raise InputError(f"{name}= belongs to method={owner!r}, not to {method!r}")
     periodic = method == "fft" if periodic is None else periodic
-    count = 1 if batch is None else check_bounded(batch, "batch")
+    count = 1 if batch is None else check_count(batch, "batch", most=10**6)
     device, generator = field_device(model, device), torch_generator(seed)
     size = 2 * dtype.itemsize * count * math.prod(shape)
     advice = "use a smaller shape or batch, or read tp.TurningBands block by block"

@@ -11,7 +11,6 @@ from scipy.fft import next_fast_len
 
 from torchpore.core.arguments import as_tensor, check_count, check_shape
 from torchpore.core.arrays import has_values
-from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, torch_generator
@@ -74,7 +73,7 @@ class TurningBands:
         device: torch.device | str | None = None,
     ) -> None:
         model, self.shape, self.steps = prepare(covariance, shape, spacing, dtype)
-        lines, generator = check_bounded(lines, "lines"), torch_generator(seed)
+        lines, generator = check_count(lines, "lines", most=10**5), torch_generator(seed)
         device = field_device(model, device)
         span = _BANDS * math.hypot(*self.shape) + 8
         require_memory(12 * lines * span, f"turning bands on {lines} lines", "use fewer lines", device=device)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from torchpore.core.arguments import check_count, check_positive
-from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, numpy_generator
@@ -77,7 +76,7 @@ def fracture_network(
         raise InputError(f"orientations must be a distribution such as tp.Fisher(...), not {orientations!r}")
     if not isinstance(sides, int) or sides < 3:
         raise InputError(f"sides must be an integer of at least 3, not {sides!r}")
-    check_bounded(sides, "sides")
+    check_count(sides, "sides", most=1000)
     if count is not None and intensity is None:
         _require(check_count(count, "count"), sides)
         centres = draw_points(count, corners, method, dimension, rng)

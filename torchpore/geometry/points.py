@@ -7,7 +7,6 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import check_choice, check_count
-from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.record import Record
@@ -111,7 +110,7 @@ def draw_points(
 ) -> np.ndarray:
     """(count, d) points of one of `PROCESSES` between two corners."""
     ndim, sides = corners.shape[1], corners[1] - corners[0]
-    count, rings = check_count(count, "count"), check_bounded(rings, "rings")
+    count, rings = check_count(count, "count"), check_count(rings, "rings", most=10**6)
     check_process(method, dimension, ndim)
     require_memory(400 * count, f"drawing {count:,} points", "ask for fewer")
     if dimension is None:

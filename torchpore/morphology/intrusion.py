@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from torchpore.core.arguments import check_axis, check_choice
+from torchpore.core.arguments import check_axis, check_choice, check_count
 from torchpore.core.arrays import to_numpy
-from torchpore.core.counts import check_bounded
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
@@ -215,7 +214,7 @@ def _wanted(radii: Radii, medium: Medium) -> int | np.ndarray | None:
     if radii is None:
         return None
     if isinstance(radii, int | np.integer) and radii >= 2:
-        return check_bounded(radii, "radii")
+        return check_count(radii, "radii", most=10**6)
     radii = to_numpy(radii) if isinstance(radii, torch.Tensor) else radii
     if np.ndim(radii) != 1 or len(radii) == 0:  # type: ignore[arg-type]
         raise InputError(f"radii must be a count of 2 or more, or a list of lengths, not {radii!r}")

@@ -8,8 +8,7 @@ import numpy as np
 import torch
 from scipy import sparse
 
-from torchpore.core.arguments import as_tensor, check_choice
-from torchpore.core.counts import check_bounded
+from torchpore.core.arguments import as_tensor, check_choice, check_count
 from torchpore.core.errors import InputError, warn
 from torchpore.core.limits import require_memory
 from torchpore.core.network import Network
@@ -255,7 +254,7 @@ def _graph(network: Any, values: Any, pores: Any, weights: str, permutations: in
     check_choice(weights, ("binary", "row"), name="weights")
     if not isinstance(permutations, int | np.integer) or permutations < 0:
         raise InputError(f"permutations must be a whole number, 0 or more, not {permutations!r}")
-    check_bounded(permutations or 1, "permutations")
+    check_count(permutations or 1, "permutations", most=10**6)
     pairs, values, counted = _select(network, values, pores)
     values, n = values[counted], int(counted.sum())
     pairs = (counted.cumsum(0) - 1)[pairs[counted[pairs].all(1) & (pairs[:, 0] != pairs[:, 1])]]
