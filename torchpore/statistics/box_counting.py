@@ -9,19 +9,8 @@ from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, hard_pore
 from torchpore.geometry.points import PointCloud, halvings
 from torchpore.geometry.traces import Traces
-from torchpore.statistics.scaling import (
-    FitRange,
-    FractalMeasure,
-    Pattern,
-    PatternLike,
-    Scales,
-    as_pattern,
-    corners,
-    extent,
-    fit_line,
-    parse_sizes,
-    pore_mass,
-)
+from torchpore.statistics.patterns import Pattern, PatternLike, as_pattern, corners, extent, pore_mass
+from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, fit_line, parse_sizes
 
 _POINTS_PER_BOX = 4
 """With fewer points than this to an occupied box, the count measures the sample's size and not its shape."""

@@ -10,18 +10,8 @@ from torchpore.geometry.traces import Traces
 from torchpore.geometry.windows import outline_mask
 from torchpore.statistics.box_counting import binned
 from torchpore.statistics.mass_scaling import ball_masses
-from torchpore.statistics.scaling import (
-    FitRange,
-    FractalMeasure,
-    Pattern,
-    PatternLike,
-    Scales,
-    as_pattern,
-    extent,
-    fit_line,
-    parse_sizes,
-    pore_mass,
-)
+from torchpore.statistics.patterns import Pattern, PatternLike, as_pattern, extent, pore_mass
+from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, fit_line, parse_sizes
 
 _CELLS = {2: 1024, 3: 128}
 """Points and traces are binned on a grid with this many cells along its longest side."""

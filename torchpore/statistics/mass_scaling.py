@@ -12,19 +12,8 @@ from torchpore.core.medium import Medium
 from torchpore.geometry.points import PointCloud
 from torchpore.geometry.traces import Traces
 from torchpore.geometry.windows import as_coordinates, depth_inside
-from torchpore.statistics.scaling import (
-    FitRange,
-    FractalMeasure,
-    Pattern,
-    PatternLike,
-    Scales,
-    as_pattern,
-    corners,
-    extent,
-    fit_line,
-    parse_sizes,
-    pore_mass,
-)
+from torchpore.statistics.patterns import Pattern, PatternLike, as_pattern, corners, extent, pore_mass
+from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, fit_line, parse_sizes
 
 _CENTRES = 512
 _CANDIDATES = 16 * _CENTRES

@@ -6,7 +6,8 @@ import numpy as np
 
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, cubic_step, sample_voxels
-from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, as_pattern, fit_line, parse_sizes
+from torchpore.statistics.patterns import as_pattern
+from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, fit_line, parse_sizes
 from torchpore.statistics.surface import wall_crossings
 
 
