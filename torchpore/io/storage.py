@@ -14,7 +14,6 @@ import inspect
 import json
 import math
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ import torch
 
 import torchpore
 from torchpore.core.arguments import check_device
-from torchpore.core.errors import InputError, LimitError
+from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.record import Record
 from torchpore.io.arrays import read_member
@@ -38,17 +37,6 @@ MIGRATIONS: dict[int, Callable[[Node], Node]] = {}
 """For each old format, what turns the node of a record or a model into that of the next format."""
 
 _MANIFEST = "torchpore.json"
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    LookupError,
-    TypeError,
-    ValueError,
-    RuntimeError,
-    AttributeError,
-    OSError,
-)
 
 
 def save(obj: Any, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -101,11 +89,11 @@ def load(path: PathLike, *, device: torch.device | str = "cpu") -> Any:
                 )
             migrations = [MIGRATIONS[old] for old in range(manifest["format"], FORMAT)]
             return _Loader(archive, target, migrations).decode(manifest["object"])
-    except LimitError:
+    except MemoryError:
         raise
     except _Unreadable as error:
         raise InputError(f"{file} {error}") from None
-    except _DAMAGE as error:
+    except Exception as error:  # the archive, the JSON and each constructor have their own errors
         raise InputError(
             f"{file} is damaged, or was not made by tp.save ({error}). Images and volumes are opened with tp.read"
         ) from error
