@@ -9,12 +9,17 @@ import openpyxl
 import pytest
 
 import torchpore as tp
-from torchpore.io.tables import read_table
+from torchpore.io.tables import opened_table
 from torchpore.io.trace_tables import table_points
 
 pytestmark = pytest.mark.filterwarnings("error::torchpore.TorchporeWarning")
 PSI = 6894.757293168
 HEAD, ROWS = "Pressure (psi),Hg saturation\n", "1,0\n10,0.2\n100,0.6\n1500,0.9\n"
+
+
+def read_table(path, **options):
+    with opened_table(path, **options) as table:
+        return table
 
 
 @pytest.fixture

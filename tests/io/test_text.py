@@ -6,7 +6,7 @@ import pytest
 import torchpore as tp
 from torchpore.core.errors import InputError
 from torchpore.io.spreadsheets import write_csv
-from torchpore.io.tables import read_table
+from torchpore.io.tables import opened_table
 from torchpore.io.text import read_text
 
 CLEAN = "lag (µm),R\n0,1.0\n13,0.6845\n1300,-0.0026\n"
@@ -29,6 +29,11 @@ FORMS = {
     "accountants": CLEAN.replace("-0.0026", "(0.0026)").encode(),
     "remarks": CLEAN.replace("\n", ",a b\n").encode(),
 }
+
+
+def read_table(path, **options):
+    with opened_table(path, **options) as table:
+        return table
 
 
 def table(folder, content):

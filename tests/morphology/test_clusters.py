@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.morphology.clusters import connected_porosity, crossed_axes, label, remove_floating_solid, spanning
+from torchpore.morphology.clusters import connected_porosity, label, remove_floating_solid, spanning, winding_axes
 
 
 @pytest.mark.parametrize(("shape", "fraction"), [((17, 9, 23), 0.33), ((40, 31), 0.58), ((5, 1), 0.6), ((3, 4, 5), 0)])
@@ -32,13 +32,13 @@ def test_periodic_clusters_do_not_depend_on_where_the_cell_is_cut():
 def test_a_cluster_may_span_without_winding_and_wind_without_spanning():
     step = np.zeros((6, 6), bool)
     step[:3, 1] = step[2, 1:4] = step[2:, 3] = True
-    assert crossed_axes(step) == (True, False)
+    assert [spanning(step, axis).any() for axis in (0, 1)] == [True, False]
     assert connected_porosity(step) == pytest.approx(8 / 36)
     assert connected_porosity(tp.Medium(step, periodic=True)) == 0
     i, j = np.indices((8, 8))
     diagonal = (i - j + 4) % 8 < 2
-    assert crossed_axes(diagonal) == (False, False)
-    assert crossed_axes(diagonal, periodic=True) == (True, True)
+    assert not spanning(diagonal).any()
+    assert winding_axes(diagonal) == (True, True)
 
 
 def test_connected_porosity_is_a_fraction_of_the_sample():

@@ -196,24 +196,17 @@ class Table:
         return [cell for cell in self.texts(position) if not is_missing(cell)]
 
 
-def read_table(
-    path: PathLike, *, encoding: str | None = None, sheet: str | int | None = None, records: bool = False
-) -> Table:
-    """Read a table from delimited text or a workbook, whatever its separator and decimal mark.
-
-    By default the data are the rows of numbers, with or without headings, and titles, comments and notes are set
-    aside. With ``records``, the table must have headings, and every row below them is kept as it is written, be it
-    numbers or text. Cells are converted only on request, so a column of remarks does no harm.
-    """
-    with opened_table(path, encoding, sheet, records=records) as table:
-        return table
-
-
 @contextmanager
 def opened_table(
     path: PathLike, encoding: str | None = None, sheet: str | int | None = None, *, records: bool = False
 ) -> Iterator[Table]:
-    """`read_table` for a block that interprets it: the block's errors say so if the encoding may be their cause."""
+    """A table from delimited text or a workbook, whatever its separator and decimal mark.
+
+    By default the data are the rows of numbers, with or without headings, and titles, comments and notes are set
+    aside. With ``records``, the table must have headings, and every row below them is kept as it is written, be it
+    numbers or text. Cells are converted only on request, so a column of remarks does no harm.
+    The errors of the block that interprets it say so if the encoding may be their cause.
+    """
     if is_workbook(file := existing_file(path)):
         rows = sheet_rows(file, sheet, of_numbers=not records)
         yield _table(file, (layout.records_in_rows if records else layout.numbers_in_rows)(rows, file))

@@ -28,12 +28,9 @@ def spanning(mask: np.ndarray, axis: int | None = None, *, periodic: bool = Fals
     return runs.paint(_crossing(runs, axis, periodic))
 
 
-def crossed_axes(mask: np.ndarray, *, periodic: bool = False) -> tuple[bool, ...]:
-    """For each axis, whether any cluster of the mask carries flow along it."""
-    runs = find_runs(mask)
-    if periodic:
-        return tuple(bool(winds.any()) for winds in _wrap(runs)[1].T)
-    return tuple(bool(_crossing(runs, axis, False).any()) for axis in range(mask.ndim))
+def winding_axes(mask: np.ndarray) -> tuple[bool, ...]:
+    """For each axis of a periodic cell, whether any cluster of the mask winds around it."""
+    return tuple(_wrap(find_runs(mask))[1].any(0).tolist())
 
 
 def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Tensor:

@@ -17,7 +17,7 @@ from torchpore.linalg.graph import grid_graph
 from torchpore.linalg.laplacian import Coefficients, on_device
 from torchpore.linalg.multigrid import Multigrid
 from torchpore.linalg.vectors import NUMPY_DTYPES, zeros
-from torchpore.morphology.clusters import crossed_axes, label, spanning
+from torchpore.morphology.clusters import label, spanning, winding_axes
 from torchpore.transport.settings import needs_gradient
 
 BOUNDARIES = ("sealed", "periodic", "mirrored")
@@ -141,7 +141,7 @@ class Domain:
 
     @functools.cached_property
     def _winding(self) -> tuple[bool, ...]:
-        return crossed_axes(self.nodes != self.graph.blank, periodic=True)
+        return winding_axes(self.nodes != self.graph.blank)
 
     def centred(self, deviation: torch.Tensor) -> torch.Tensor:
         """A periodic solution is known but for a constant: take the one that leaves it no mean."""
