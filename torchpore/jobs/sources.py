@@ -1,16 +1,15 @@
 """From the paths that a user names to a medium, sections or a table."""
 
-import dataclasses
 import glob
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, warn
-from torchpore.core.medium import Medium
 from torchpore.core.units import parse_spacing
 from torchpore.imaging.align import Alignment, align_sections
 from torchpore.io.archives import is_clutter
@@ -32,7 +31,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", *WORKBOOK_SUFFIXES)
 _MOST_PAGES = 50
 
 
-@dataclasses.dataclass
+@dataclass
 class Input:
     """A medium or a table, its name, and a way to get the picture that it was segmented from."""
 
@@ -104,11 +103,11 @@ def read_sections(paths: Sequence[str], options: Modelling) -> list[Input]:
                 whole = _input(name, file, reading)
             sections += _slices(whole) if whole.data.ndim == 3 else [whole]
             if name != str(file):  # a page does not know how it was cut
-                whole.data = _with_normal(whole.data, None)
+                whole.data = replace(whole.data, normal=None)
     if len(normals) not in (0, 1, len(sections)):
         raise InputError(f"normal has {len(normals)} axes for {len(sections)} sections: give one, or one a section")
     for section, normal in zip(sections, normals * len(sections), strict=False):
-        section.data = _with_normal(section.data, normal)
+        section.data = replace(section.data, normal=normal)
     return sections
 
 
@@ -177,7 +176,7 @@ def _fields(file: Path, reading: dict[str, Any]) -> list[tuple[str, Path, dict[s
 def _slices(stack: Input) -> list[Input]:
     cuts = {page: stack.data.section(0, page) for page in _some(stack.name, range(stack.data.shape[0]))}
     return [
-        Input(f"{stack.name}, page {page + 1}", _with_normal(cut, None), alignment=stack.alignment)
+        Input(f"{stack.name}, page {page + 1}", replace(cut, normal=None), alignment=stack.alignment)
         for page, cut in cuts.items()
     ]
 
@@ -188,11 +187,6 @@ def _some(name: str, pages: range) -> list[int]:
     if len(pages) > _MOST_PAGES:
         warn(f"{name} has {len(pages)} slices, of which {_MOST_PAGES} were used: to solve a scan, use measure")
     return sorted({pages[place * len(pages) // _MOST_PAGES] for place in range(_MOST_PAGES)})
-
-
-def _with_normal(section: Medium, normal: int | None) -> Medium:
-    valid: Any = section.valid if section.masked else None
-    return dataclasses.replace(section, valid=valid, normal=normal)
 
 
 @contextmanager

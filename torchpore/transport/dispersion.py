@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -95,7 +96,7 @@ def dispersion(
     axis, (peclet,) = check_axis(axis, medium.ndim), _check_peclet([peclet])
     if method == "walk":
         require_memory(2000 * walkers, f"a walk of {walkers:,} walkers", "use fewer", device=medium.device)
-    flow, length, per_voxel = _prepare(medium, axis, boundary, refine, length, peclet)
+    flow, per_voxel, about = _prepare(medium, axis, boundary, refine, length, peclet)
     longitudinal = torch.zeros((), dtype=torch.float64, device=medium.device)
     transverse = tensor = error = None
     iterations = 0
@@ -118,14 +119,10 @@ def dispersion(
         tensor=tensor,
         standard_error=error,
         peclet=peclet,
-        length=length,
-        unit=medium.unit,
-        axis=axis,
         open_porosity=flow.open_porosity if flow.percolates else 0.0,
-        percolates=flow.percolates,
         method=method,
-        boundary=flow.boundary,
         iterations=iterations,
+        **about,
     )
 
 
@@ -159,7 +156,7 @@ def dispersion_curve(
     stop = _stop("closure", tolerance, max_iterations)
     medium = as_medium(medium)
     axis, numbers = check_axis(axis, medium.ndim), np.unique(_check_peclet(peclet))
-    flow, length, per_voxel = _prepare(medium, axis, boundary, refine, length, numbers.max())
+    flow, per_voxel, about = _prepare(medium, axis, boundary, refine, length, numbers.max())
 
     def solve(number: float) -> float:
         return float(Closure(flow, number * per_voxel).solve([flow.axis], stop)[0])
@@ -180,11 +177,7 @@ def dispersion_curve(
         exponent=exponent,
         exponent_error=error,
         prefactor=prefactor,
-        length=length,
-        unit=medium.unit,
-        axis=axis,
-        percolates=flow.percolates,
-        boundary=flow.boundary,
+        **about,
     )
 
 
@@ -206,8 +199,8 @@ def _check_peclet(numbers: Sequence[float]) -> list[float]:
 
 def _prepare(
     medium: Medium, axis: int, boundary: str, refine: int, length: Length | None, peclet: float
-) -> tuple[TracerFlow, float, float]:
-    """The flow, the length in the Péclet number, and the voxel's size over that length."""
+) -> tuple[TracerFlow, float, dict[str, Any]]:
+    """The flow, the voxel's size over the length in the Péclet number, and what every result says of them."""
     if medium.spacing is None and length is not None and (isinstance(length, str) or 0 < length < 0.01):
         raise InputError(f"length={length!r} is not in voxels, and the medium has no spacing: give it one")
     length = None if length is None else parse_length(length)
@@ -229,4 +222,5 @@ def _prepare(
             f"the mean Péclet number of a voxel is {peclet * per_voxel:.3g}, and the grid's error is known only up to "
             f"{_CHECKED_VOXEL_PECLET}: compare with refine="
         )
-    return flow, length, per_voxel
+    about = {"length": length, "unit": medium.unit, "axis": axis}
+    return flow, per_voxel, about | {"percolates": flow.percolates, "boundary": flow.boundary}

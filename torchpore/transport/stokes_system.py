@@ -34,6 +34,7 @@ class StokesSystem:
         self._active[3, :-1] = True
         if domain.open is not None:
             self._inlet, self._outlet = domain.layer(domain.open, 0), domain.layer(domain.open, -1)
+            self._last = graph.neighbours[self._outlet, 2 * domain.open].astype(np.int64)  # just inside the outlet
             self._active[3, self._outlet] = False
             inner = np.concatenate([graph.neighbours[self._inlet, 2 * domain.open + 1], self._last])
             self._ends, self._inner = domain.tensor(np.concatenate([self._inlet, self._outlet])), domain.tensor(inner)
@@ -105,11 +106,6 @@ class StokesSystem:
         supplied, spent = float(dot(x[axis], force)), float(dot(x.view(-1), self.multiply(x, work).view(-1)))
         self._resistance = spent / supplied if spent > supplied > 0 else 1.0
         x[:3] /= self._resistance
-
-    @property
-    def _last(self) -> np.ndarray:
-        """The nodes just inside the outlet."""
-        return self.domain.graph.neighbours[self._outlet, 2 * self.domain.drives[0]].astype(np.int64)
 
     def _momentum(self, axis: int, drag: np.ndarray | None) -> Coefficients:
         """The viscous operator on one component of the velocity."""

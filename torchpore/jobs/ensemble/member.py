@@ -5,7 +5,6 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-from warnings import warn
 
 import numpy as np
 import torch
@@ -13,7 +12,7 @@ from PIL import Image
 from threadpoolctl import threadpool_limits
 
 from torchpore.core.caught import caught_warnings
-from torchpore.core.errors import TorchporeError, TorchporeWarning
+from torchpore.core.errors import TorchporeError, warn
 from torchpore.core.medium import Medium, hard_pore
 from torchpore.core.options import Tables
 from torchpore.core.progress import show_progress
@@ -72,7 +71,7 @@ def _shared_model(member: Member, store: Store, device: torch.device) -> Model:
         write_text(notes, "".join(f"{' '.join(line.split())}\n" for line in caught), overwrite=True)
         save(model, path, overwrite=True)
     for line in notes.read_text(encoding="utf-8").splitlines():
-        warn(line, TorchporeWarning, stacklevel=1)
+        warn(line)
     return load(path, device=device)
 
 

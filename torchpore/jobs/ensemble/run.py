@@ -175,12 +175,7 @@ def _work(
 
 
 def _finish(store: Store, members: list[Member], ran: int, *, write: bool) -> Ensemble:
-    lost = {
-        "status": "failed",
-        "result": {},
-        "warnings": [],
-        "error": "it left no record: is the folder shared?",
-    }
+    lost = {"status": "failed", "result": {}, "warnings": [], "error": "it left no record: is the folder shared?"}
     records = [store.read(member) or lost for member in members]
     rows, summary = result_rows(members, records), summary_rows(members, records)
     ensemble = Ensemble(str(store.folder), tuple(rows), tuple(summary), len(members) - ran, write)

@@ -64,13 +64,9 @@ class Store:
                 (self.members / f"{name}{suffix}").unlink(missing_ok=True)
         for path in [*self.members.glob(".????????????.*"), *(self.folder / name for name in SUMMARIES)]:
             path.unlink(missing_ok=True)
-        self._clear_events()
-        return left
-
-    def _clear_events(self) -> None:
-        """The log is written again from the members, so that none shows twice."""
         for run in {path.parent for path in self.tensorboard.glob("*/events.out.tfevents.*")}:
-            shutil.rmtree(run)
+            shutil.rmtree(run)  # the log is written again from the members, so that none shows twice
+        return left
 
 
 def _read(path: Path) -> dict[str, Any] | None:
