@@ -26,12 +26,7 @@ class _Outline:
 
 
 def inside_flat_field(grey: np.ndarray) -> np.ndarray | None:
-    """The sample within a field of one value that the sample itself lacks, as CT software pads a scan.
-
-    Returns
-    -------
-    bool array or None
-    """
+    """The sample within a field of one value that the sample itself lacks, as CT software pads a scan."""
     corners = np.array([grey[corner] for corner in itertools.product((0, -1), repeat=grey.ndim)])
     field = np.sort(corners)[len(corners) // 2]
     if (corners == field).mean() < 0.75:
@@ -63,10 +58,6 @@ def inside_round_outline(
 
     The plug may be tilted, chipped, shorter than the stack, cut by the frame, or stand in a holder. A lone disc or
     tube gives None, unless ``textured`` is False; then no holder is sought either.
-
-    Returns
-    -------
-    bool array or None
     """
     if matter.ndim == 2:
         outline = _outline(matter, valid, nested=textured)
@@ -82,12 +73,7 @@ def inside_round_outline(
 
 
 def disc(shape: tuple[int, ...] | list[int], centre: np.ndarray, radius: float) -> np.ndarray:
-    """The pixels of a 2-D grid whose centres lie within a circle.
-
-    Returns
-    -------
-    bool array
-    """
+    """The pixels of a 2-D grid whose centres lie within a circle."""
     down, across = ((np.arange(size) - middle) ** 2 for size, middle in zip(shape, centre, strict=True))
     return across <= (radius**2 - down)[:, None]
 

@@ -44,10 +44,7 @@ def network_formation_factor(
 ) -> FormationFactor:
     """``tp.formation_factor`` of a network. The options are those of `network_permeability`.
 
-    Returns
-    -------
-    FormationFactor
-        With the potential in each pore and the current through each throat.
+    The result holds the potential in each pore and the current through each throat.
     """
     conductance = network.electrical_conductance if conductance is None else conductance
     value, potential, current, how = _solve(network, axis, conductance, Method(**solver))
