@@ -59,12 +59,10 @@ def _grid(sides: np.ndarray, shape: Sequence[int] | None, spacing: Spacing) -> t
     if not sides.all():
         raise InputError("the traces lie on one line, so their window has no area: give Traces a window=")
     sizes = check_shape([int(n + 1e-6) or 1 for n in sides / lengths] if shape is None else shape, ndims=(len(sides),))
+    grid = f"a grid of {' × '.join(map(str, sizes))} voxels"
     if min(sizes) < 2:
-        raise InputError(
-            f"a grid of {' × '.join(map(str, sizes))} voxels is too coarse for the box: use smaller voxels"
-        )
-    need = math.prod(sizes) * (1 if len(sides) == 3 else 5)
-    require_memory(need, f"a grid of {' × '.join(map(str, sizes))} voxels", "use larger voxels")
+        raise InputError(f"{grid} is too coarse for the box: use smaller voxels")
+    require_memory(math.prod(sizes) * (1 if len(sides) == 3 else 5), grid, "use larger voxels")
     return sizes, sides / sizes if lengths is None else np.array(lengths)
 
 

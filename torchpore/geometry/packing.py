@@ -142,9 +142,8 @@ def _draw_diameters(diameters: Any, count: int | None, rng: np.random.Generator)
 def _settle(centres: np.ndarray, radii: np.ndarray, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Let the bed fall under a gravity that is eased until its own weight barely dents the spheres."""
     for load in (30, 8, 2, 0.7):
-        centres, _ = relax(
-            centres, radii, box, steps=int(400 + 60 * box[0]), walls=True, gravity=load * _CONTACT / box[0]
-        )
+        gravity = load * _CONTACT / box[0]
+        centres, _ = relax(centres, radii, box, steps=int(400 + 60 * box[0]), walls=True, gravity=gravity)
     # The surface is rough, so its height is the mean top of the last layer.
     layer = max(1, round(0.5 * box[1] * box[2]))
     return centres, np.array([np.sort(centres[:, 0] + radii)[-layer:].mean(), box[1], box[2]])

@@ -146,11 +146,9 @@ def _match(first: Medium, second: Medium, sizes: list[int], reach: list[int]) ->
     def spectra(layer: Medium, rows: slice = slice(None)) -> torch.Tensor:
         valid = layer.valid.float()
         signal = (layer.pore.detach().float() - layer.pore.detach().sum() / valid.sum()) * valid
+        signal = signal / (signal.square().sum() / valid.sum()).sqrt().clamp(min=1e-9)
         pair = torch.zeros(2, *layer.shape, device=layer.device)
-        pair[0, rows], pair[1, rows] = (
-            (signal / (signal.square().sum() / valid.sum()).sqrt().clamp(min=1e-9))[rows],
-            valid[rows],
-        )
+        pair[0, rows], pair[1, rows] = signal[rows], valid[rows]
         return torch.fft.rfft2(pair, sizes)
 
     def sums(fixed: torch.Tensor) -> np.ndarray:

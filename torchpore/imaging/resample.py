@@ -65,8 +65,7 @@ def resample(medium: MediumLike, spacing: Spacing = None, *, factor: float | Non
     if cover is not None:
         share, valid = share / cover.clamp(min=1e-6), cover >= 0.5
     if not medium.soft:
-        inside = sample_voxels(medium)
-        share = _fullest(share, valid, int(medium.pore.count_nonzero()) / inside)
+        share = _fullest(share, valid, int(medium.pore.count_nonzero()) / sample_voxels(medium))
     micro = _micro(medium, share, valid, matrices)
     spacing = steps if medium.spacing else None
     return Medium(share, spacing, valid, medium.periodic, medium.normal, micro, medium.segmentation)
@@ -127,9 +126,8 @@ def _weights(old: int, new: int, ratio: float, medium: Medium, *, linear: bool =
     weights = np.diff(special.ndtr(offsets / blur) if blur > 1e-3 else np.clip(offsets / ratio, -0.5, 0.5))
     columns = cells[:, :-1] % old if medium.periodic else cells[:, :-1].clip(0, old - 1)
     rows = np.broadcast_to(np.arange(new)[:, None], columns.shape)
-    matrix = sparse.csr_array(
-        ((weights / weights.sum(1, keepdims=True)).ravel(), (rows.ravel(), columns.ravel())), (new, old)
-    )
+    weights /= weights.sum(1, keepdims=True)
+    matrix = sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())), (new, old))
     matrix.eliminate_zeros()
     return matrix
 

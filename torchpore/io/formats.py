@@ -17,22 +17,8 @@ from torchpore.io.pictures import read_picture, write_png
 from torchpore.io.text import existing_file
 from torchpore.io.voxel_size import settled
 
-_NOTES = (
-    ".txt",
-    ".md",
-    ".log",
-    ".pdf",
-    ".json",
-    ".xml",
-    ".csv",
-    ".nfo",
-    ".ini",
-    ".html",
-    ".yaml",
-    ".xlsx",
-    ".docx",
-    "",
-)
+_NOTES = ("", ".txt", ".md", ".log", ".nfo", ".pdf", ".html", ".docx")  # for people
+_NOTES += (".json", ".xml", ".ini", ".yaml", ".csv", ".xlsx")  # settings and tables
 _NOTES += (".xtekct", ".vgi", ".pca", ".pcr", ".info", ".hx")  # from scanners and from Avizo
 _DEEPEST_ARCHIVE = 3
 

@@ -61,9 +61,8 @@ def parse_crop(crop: Crop, shape: tuple[int, ...]) -> tuple[slice, ...]:
                 part = [int(end) if end else None for end in part.split(":")]
             elif isinstance(part, slice):
                 part = (part.start, part.stop) if part.step in (None, 1) else ()
-            start, stop = (
-                None if end is None else operator.index(end) for end in ((None, None) if part is None else part)
-            )
+            ends = (None, None) if part is None else part
+            start, stop = (None if end is None else operator.index(end) for end in ends)
             box.append(slice(start, stop))
     except (TypeError, ValueError):
         raise InputError(f"crop takes a start and a stop for each axis, as in '0:400,50:-20', not {crop!r}") from None
@@ -144,6 +143,5 @@ def as_shown(image: Image) -> Image:
     colour = bool(np.ptp(image.palette, axis=1).any())
     require_room("the colours", image.shape, 3 if colour else 1)
     indices = image.values.view(np.uint8) if image.values.dtype == bool else image.values
-    return dataclasses.replace(
-        image, values=(image.palette if colour else image.palette[:, 0])[indices], colour=colour, palette=None
-    )
+    shown = image.palette if colour else image.palette[:, 0]
+    return dataclasses.replace(image, values=shown[indices], colour=colour, palette=None)

@@ -117,9 +117,8 @@ def _one_array(image: Image) -> Image:
     if values.dtype != bool:
         if micro is not None:
             values, stamp["micro"] = np.copysign(values, 0.5 - micro, dtype=values.dtype), "negative"
-        return dataclasses.replace(
-            image, values=values if valid is None else np.where(valid, values, np.nan), stamp=stamp
-        )
+        values = values if valid is None else np.where(valid, values, np.nan)
+        return dataclasses.replace(image, values=values, stamp=stamp)
     values, stamp["pore"] = values * np.uint8(PORE), PORE
     if micro is not None:
         values[micro], stamp["micro"] = MICRO, MICRO

@@ -82,9 +82,8 @@ def skeleton_network(
     resists = np.zeros((len(ends), 2), bool)
     if node_resistance:
         resists[:m] = junctions(graph.ends[real[:m]], np.bincount(inner, minlength=n) > 0)[graph.ends]
-    hydraulic = np.stack(
-        [entrance[first] * resists[:, 0], np.bincount(link, share * per_length), entrance[last] * resists[:, 1]], axis=1
-    )
+    at_ends = entrance[np.stack([first, last], axis=1)] * resists
+    hydraulic = np.insert(at_ends, 1, np.bincount(link, share * per_length), axis=1)
     regions, pore_volume, link_volume = _share_out(graph, pore, solid_free, pore_radius, steps)
     nothing, sides = np.zeros(len(mouth)), np.zeros((n, ndim), bool)
     voxel = float(np.prod(medium.steps))

@@ -9,7 +9,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.units import format_length
 from torchpore.imaging.align import Alignment
 from torchpore.plots.dispatch import draws
-from torchpore.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, check_labels, display_unit, new_figure, plain
+from torchpore.plots.style import BLUE, GREEN, GREY, ORANGE, check_labels, display_unit, new_figure, plain
 from torchpore.statistics.homogeneity import AxisCorrelations, PorosityProfile, RepresentativeVolume
 from torchpore.statistics.moments import Moments
 
@@ -71,8 +71,7 @@ def moment_curves(results: list[Moments], *, labels: list[str] | None = None) ->
         axes.axhline(0, color=GREY, linewidth=0.8)
         for index, result in enumerate(results):
             label = plain(labels[index]) if labels else f"medium {index + 1}"
-            colour = COLOURS[index % len(COLOURS)]
-            axes.plot(to_numpy(result.lags) * factor, to_numpy(getattr(result, order)), color=colour, label=label)
+            axes.plot(to_numpy(result.lags) * factor, to_numpy(getattr(result, order)), label=label)
         axes.set(xlabel=f"lag ({symbol})", title=f"{order}-order moment")
     if labels or len(results) > 1:
         panels[0].legend()

@@ -189,10 +189,7 @@ def representative_volume(medium: MediumLike, *, tolerance: float = 0.05) -> Rep
     least = max(2.0, (medium.pore.numel() / _PIECE) ** (1 / medium.ndim))
     rows = []
     for edge in np.unique((longest / np.geomspace(1, max(longest / least, 1), 20).round() + 1e-9).astype(int)):
-        box = [
-            min(max(round(edge * coarsest / step), 1), size)
-            for step, size in zip(medium.steps, medium.shape, strict=True)
-        ]
+        box = np.rint(edge * coarsest / np.array(medium.steps)).clip(1, medium.shape).astype(int).tolist()
         values = _box_means(medium.pore.detach(), box)
         values = values[_box_means(medium.valid, box) == 1] if medium.masked else values
         if len(values) >= 4:
@@ -226,9 +223,9 @@ def _box_means(values: torch.Tensor, box: list[int]) -> np.ndarray:
 def _crossing(rows: np.ndarray, target: float, ndim: int) -> float:
     """The size beyond which the spread stays under the target."""
     sizes, spread, *_, counts = rows.T
-    last = max((index for index, value in enumerate(spread) if value > target), default=None)
-    if last is None:
+    if not (spread > target).any():
         return float(sizes[0])
+    last = np.flatnonzero(spread > target)[-1]
     if last == len(sizes) - 1:
         constant = np.average((spread**2 * sizes**ndim)[-2:], weights=counts[-2:])
         return float(max((constant / target**2) ** (1 / ndim), sizes[last]))

@@ -146,9 +146,8 @@ def _trace_masses(traces: Traces, centres: np.ndarray, radii: np.ndarray) -> np.
         along, across = x * east + y * north, x * north - y * east
         near = (np.abs(across) < radii[-1]) & (along > -radii[-1]) & (along < lengths + radii[-1])
         half = np.sqrt(np.maximum(radii[:, None] ** 2 - across[near] ** 2, 0))
-        masses[:, column] = (
-            (along[near] + half).clip(0, lengths[near]) - (along[near] - half).clip(0, lengths[near])
-        ).sum(1)
+        ends = (along[near] + np.stack([half, -half])).clip(0, lengths[near])
+        masses[:, column] = (ends[0] - ends[1]).sum(1)
     return masses
 
 

@@ -73,11 +73,8 @@ def minkowski_functionals(medium: MediumLike, *, radii: Sequence[Length] | None 
     """
     medium = as_medium(medium)
     step = cubic_step(medium, "minkowski_functionals")
-    lengths = (
-        [step * index for index in range(-3, 4)]
-        if radii is None
-        else [parse_position(radius, name="radius") for radius in radii]
-    )
+    radii = [step * index for index in range(-3, 4)] if radii is None else radii
+    lengths = [parse_position(radius, name="radius") for radius in radii]
     if not lengths:
         raise InputError("radii is empty: give at least one, such as 0")
     rows = torch.stack([_cell_fractions(medium, length / step) for length in lengths])

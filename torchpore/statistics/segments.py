@@ -173,9 +173,8 @@ def _lags(medium: Medium, axis: int | None, max_lag: Length | None, function: st
     axes = list(range(medium.ndim)) if axis is None else [check_axis(axis, medium.ndim)]
     step = cubic_step(medium, f"{function} without axis=") if axis is None else medium.steps[axes[0]]
     size = min(medium.shape[along] for along in axes)
-    wanted = (
-        min(_DEFAULT_LAGS, size // 2) if max_lag is None else int(parse_length(max_lag, name="max_lag") / step + 1e-6)
-    )
+    usual = min(_DEFAULT_LAGS, size // 2)
+    wanted = usual if max_lag is None else int(parse_length(max_lag, name="max_lag") / step + 1e-6)
     if size < 3 or wanted < 1:
         raise InputError(f"{function} needs at least 3 voxels along its axes and a max_lag of one voxel or more")
     return axes, step * torch.arange(min(wanted, size - 2) + 1, dtype=torch.float64, device=medium.device)

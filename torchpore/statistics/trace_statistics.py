@@ -128,8 +128,6 @@ def _power_law_tail(lengths: np.ndarray) -> tuple[float, float, float] | tuple[N
     if len(lengths) >= _SHORTEST_TAIL:
         for start in np.unique(np.linspace(0, len(lengths) - max(_SHORTEST_TAIL, len(lengths) // 10), 100, dtype=int)):
             excess = np.log(lengths[start:] / lengths[start])
-            if excess.mean() > 1e-9:
-                fits.append(
-                    (1 + 1 / float(excess.mean()), float(lengths[start]), _distance(-np.expm1(-excess / excess.mean())))
-                )
+            if (mean := float(excess.mean())) > 1e-9:
+                fits.append((1 + 1 / mean, float(lengths[start]), _distance(-np.expm1(-excess / mean))))
     return min(fits, key=lambda fit: fit[2]) if fits else (None, None, None)
