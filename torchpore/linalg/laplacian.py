@@ -1,7 +1,6 @@
 """Weighted graph Laplacians with a leak to ground: assembled on the CPU, applied on any device."""
 
 import dataclasses
-import functools
 
 import numpy as np
 import torch
@@ -79,31 +78,20 @@ class Laplacian:
         # The compiled loops find the end of the extra edges by one more, which belongs to no row.
         rows, columns = np.append(graph.extra[0], graph.size), np.append(graph.extra[1], graph.blank)
         extra = np.append(coefficients.extra, 0).astype(diagonal.dtype)
-        self.size, self.colours, self.device = graph.size, graph.colours, device
+        self.size, self.colours = graph.size, graph.colours
         self._edges = graph.neighbours, coefficients.weights, rows, columns, extra
-        self._leak, self._diagonal, self._inverse = coefficients.leak, diagonal, inverse
-
-    @functools.cached_property
-    def _tensors(self) -> list[torch.Tensor]:
-        return [on_device(array, self.device) for array in (*self._edges, self._leak, self._diagonal, self._inverse)]
-
-    @property
-    def diagonal(self) -> torch.Tensor:
-        """The matrix's diagonal, with 0 at inactive nodes."""
-        return self._tensors[6]
-
-    @property
-    def inverse(self) -> torch.Tensor:
-        """The reciprocal of the diagonal, with 0 at inactive nodes."""
-        return self._tensors[7]
+        self._leak, self._inverse = coefficients.leak, inverse
+        self._tensors = [on_device(array, device) for array in (*self._edges, self._leak)]
+        self.diagonal, self.inverse = on_device(diagonal, device), on_device(inverse, device)
+        """The matrix's diagonal and its reciprocal, with 0 at inactive nodes."""
 
     def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
         """Set ``out = A x``. It is summed over differences, so that a smooth ``x`` loses nothing to rounding."""
         if compiled(x):
             in_threads(kernels.multiply, 0, self.size, self._edges, self._leak, self._inverse, x.numpy(), out.numpy())
             return out
-        neighbours, weights, rows, columns, extra, leak, _, inverse = self._tensors
-        active = inverse > 0
+        neighbours, weights, rows, columns, extra, leak = self._tensors
+        active = self.inverse > 0
         torch.mul(leak, x, out=out)
         for slot, other in enumerate(neighbours.unbind(1)):
             out.addcmul_(weights[:, slot] * active.index_select(0, other), x - x.index_select(0, other))
@@ -115,12 +103,12 @@ class Laplacian:
         if compiled(x):
             in_threads(kernels.relax, start, stop, self._edges, self._inverse, b.numpy(), x.numpy(), out.numpy())
             return
-        neighbours, weights, rows, columns, extra, _, _, inverse = self._tensors
+        neighbours, weights, rows, columns, extra, _ = self._tensors
         pull = x.index_select(0, neighbours[start:stop].flatten()).view(-1, 6)
         total = pull.mul_(weights.expand(self.size, 6)[start:stop]).sum(1).add_(b[start:stop])
         edges = slice(*np.searchsorted(self._edges[2], [start, stop]).tolist())
         total.index_add_(0, rows[edges] - start, extra[edges] * x[columns[edges]])
-        torch.mul(total, inverse[start:stop], out=out[start:stop])
+        torch.mul(total, self.inverse[start:stop], out=out[start:stop])
 
 
 def on_device(array: np.ndarray, device: torch.device | str) -> torch.Tensor:

@@ -93,11 +93,7 @@ class Domain:
         size = 4 * mask.size + count * (60 + words * dtype.itemsize)
         require_memory(size, job, "crop the volume, or coarsen it with tp.resample", device=medium.device)
         self.graph, self.nodes = grid_graph(mask, periodic=self.periodic)
-
-    @property
-    def empty(self) -> bool:
-        """Whether nothing crosses the sample."""
-        return self.graph.size == 1
+        self.empty = self.graph.size == 1  # nothing crosses the sample
 
     @functools.cached_property
     def hierarchy(self) -> list[Coarsening]:

@@ -28,6 +28,8 @@ class Flow:
         The permeability, in the square of the medium's unit.
     solutions : tensor (axes, 4, nodes)
         Velocities and pressure as `StokesSystem` holds them, in the domain's units.
+    deviations : tensor (axes, nodes)
+        Each pressure less the uniform slope that drives it.
     """
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
@@ -39,6 +41,7 @@ class Flow:
         )
         self.percolates, self.iterations = not domain.empty, 0
         self.solutions = zeros((len(axes), 4, domain.graph.size), domain.like)
+        self.deviations = self.solutions[:, 3]
         drag = None if domain.fraction is None else self._drag(domain.fraction)
         value = domain.like.new_zeros((len(axes), len(axes)), dtype=torch.float64)
         if self.percolates:
@@ -51,11 +54,6 @@ class Flow:
                 speeds[:, axes[0], domain.tensor(domain.layer(domain.drives[0], index))] *= 0.5**0.5
             value = stationary(value, -drag.flatten(), speeds.flatten(1))
         self.value = value * domain.unit_length**2
-
-    @property
-    def deviations(self) -> torch.Tensor:
-        """Each pressure less the uniform slope that drives it: (axes, nodes)."""
-        return self.solutions[:, 3]
 
     def face_velocity(self, side: int) -> torch.Tensor:
         """The first solution's velocity on each voxel's lower (``side=0``) or upper (1) faces: (ndim, *shape)."""

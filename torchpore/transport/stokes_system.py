@@ -4,7 +4,6 @@ A vector has four rows over the nodes: the velocity on each voxel's lower face a
 less the uniform slope that drives the flow.
 """
 
-import functools
 import itertools
 
 import numpy as np
@@ -52,6 +51,7 @@ class StokesSystem:
             excess = torch.sub(viscous.diagonal, inside, out=self._excess[axis])
             torch.hardshrink(excess, 2 * inside * torch.finfo(excess.dtype).eps, out=excess)
             self._active[axis] = coefficients.active
+        self._tables = domain.tensor(graph.neighbours), domain.tensor(self._active)
         self._darcy, self._resistance = domain.multigrid(self._continuity()), 1.0
 
     def force(self, axis: int) -> torch.Tensor:
@@ -158,7 +158,3 @@ class StokesSystem:
             inflow.add_(x[axis] - above[axis], alpha=slope)
         torch.mul(forces, active[:3], out=out[:3])
         torch.mul(inflow, active[3], out=out[3])
-
-    @functools.cached_property
-    def _tables(self) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.domain.tensor(self.domain.graph.neighbours), self.domain.tensor(self._active)

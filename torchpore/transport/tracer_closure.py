@@ -26,7 +26,8 @@ class Closure:
     def __init__(self, flow: TracerFlow, speed: float) -> None:
         self._flow, self._speed, domain, graph = flow, speed, flow.domain, flow.graph
         outflow = flow.velocity * (speed * np.tile([-0.5, 0.5], 3) / np.repeat(flow.steps, 2))
-        self._weights = (domain.weights - outflow) * flow.open
+        open_faces = graph.neighbours != graph.blank
+        self._weights = (domain.weights - outflow) * open_faces
         active, leak = np.arange(graph.size) < graph.blank, np.zeros(graph.size)
         leak[domain.anchors()] = 1 + speed
         self._central = Laplacian(Coefficients(graph, self._weights, leak, active), flow.device)
@@ -36,7 +37,7 @@ class Closure:
         self._lines = []
         for axis in domain.axes:
             sides = slice(2 * axis, 2 * axis + 2)
-            damping = np.abs(np.diff(outflow[:, sides])[:, 0]) / 12 * flow.open[:, sides].all(1)
+            damping = np.abs(np.diff(outflow[:, sides])[:, 0]) / 12 * open_faces[:, sides].all(1)
             below, above = domain.tensor(np.ascontiguousarray(graph.neighbours[:, sides].T))
             self._lines.append((below, above, domain.tensor(damping)))
 

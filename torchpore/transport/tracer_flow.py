@@ -1,7 +1,5 @@
 """The periodic flow that carries a tracer."""
 
-import functools
-
 import numpy as np
 import torch
 
@@ -61,11 +59,6 @@ class TracerFlow:
         self.shares = np.bincount(self.cluster[:-1]) / self.graph.blank
         sums = [np.bincount(self.cluster, self.velocity[:, 2 * along]) for along in range(3)]
         self.drift = np.stack(sums, 1) / (self.shares[:, None] * self.graph.blank)
-
-    @functools.cached_property
-    def open(self) -> np.ndarray:
-        """(nodes, 6): whether each face leads to another pore voxel."""
-        return self.graph.neighbours != self.graph.blank
 
 
 def _unfold(pore: np.ndarray, lower: np.ndarray, upper: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
