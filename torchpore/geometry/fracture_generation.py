@@ -9,11 +9,11 @@ from torchpore.core.arguments import check_count, check_positive
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, numpy_generator
-from torchpore.core.units import Length
+from torchpore.core.units import Length, parse_length
 from torchpore.geometry.fractures import FractureNetwork
 from torchpore.geometry.orientations import Orientations, UniformOrientations
 from torchpore.geometry.points import check_process, draw_points
-from torchpore.geometry.sizes import Sizes, as_sizes
+from torchpore.geometry.sizes import LogNormal, Sizes
 from torchpore.geometry.windows import as_box
 
 SIDES = 12
@@ -69,7 +69,8 @@ def fracture_network(
     >>> len(network)
     200
     """
-    corners, sizes, rng = as_box(box, (3,)), as_sizes(sizes), numpy_generator(seed)
+    corners, rng = as_box(box, (3,)), numpy_generator(seed)
+    sizes = sizes if isinstance(sizes, Sizes) else LogNormal(parse_length(sizes, name="sizes"), 0)
     orientations = UniformOrientations() if orientations is None else orientations
     check_process(method, dimension, 3)
     if not isinstance(orientations, Orientations):

@@ -95,8 +95,3 @@ class PowerLaw(Record):
 
 
 Sizes = LogNormal | PowerLaw
-
-
-def as_sizes(sizes: Sizes | Length) -> Sizes:
-    """The distribution itself, or one diameter as a distribution."""
-    return sizes if isinstance(sizes, Sizes) else LogNormal(parse_length(sizes, name="sizes"), 0)

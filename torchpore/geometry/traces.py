@@ -10,7 +10,7 @@ import torch
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
 from torchpore.core.units import format_length
-from torchpore.geometry.windows import as_coordinates, convex_outline, depth_inside, outline_area
+from torchpore.geometry.windows import as_coordinates, convex_outline, depth_inside
 
 MAP_UNIT = "map unit"
 """The unit of a map whose scale is not known."""
@@ -109,7 +109,8 @@ class Traces(Record):
     @property
     def area(self) -> float:
         """The area of the window."""
-        return outline_area(self.window.numpy())
+        x, y = (self.window - self.window[0]).numpy().T
+        return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
     def _sum(self, per_segment: torch.Tensor) -> torch.Tensor:
         owner = torch.repeat_interleave(self.offsets.diff() - 1)

@@ -45,12 +45,6 @@ def convex_outline(points: np.ndarray) -> np.ndarray:
     return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
 
 
-def outline_area(outline: np.ndarray) -> float:
-    """The area inside an anticlockwise outline."""
-    x, y = (outline - outline[0]).T
-    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
-
-
 def depth_inside(points: np.ndarray, outline: np.ndarray) -> np.ndarray:
     """Each point's distance from the edge of a convex outline; negative outside."""
     depth = np.full(len(points), np.inf)

@@ -24,7 +24,9 @@ _MOST_POLYGONS = 3000
 @draws(Traces, "map", default=True)
 def trace_map(traces: Traces) -> Figure:
     """The traces in their window, with north up."""
-    figure, axes = new_figure(size=_panel(traces, 5.6))
+    sides = np.ptp(to_numpy(traces.window), axis=0)
+    width, height = np.maximum(5.6 * sides / sides.max(), 2)
+    figure, axes = new_figure(size=(width, height + 0.3))
     draw_map(axes, traces)
     return figure
 
@@ -118,12 +120,6 @@ def draw_network(axes: Any, network: FractureNetwork) -> None:
     axes.set_box_aspect(high - low, zoom=0.8)
     if len(part) < len(network):
         axes.set_title(f"the {len(part):,} largest of {len(network):,} fractures")
-
-
-def _panel(traces: Traces, longest: float) -> tuple[float, float]:
-    sides = np.ptp(to_numpy(traces.window), axis=0)
-    width, height = np.maximum(longest * sides / sides.max(), 2)
-    return width, height + 0.3
 
 
 def _replace(figure: Figure, axes: Any, projection: str) -> Any:
