@@ -102,7 +102,7 @@ def _plug(stack: np.ndarray, valid: np.ndarray | None, textured: bool) -> np.nda
     for index, layer in enumerate(stack):
         nearest = np.clip(index, places[0], places[-1])
         inside[index] = _fill(reach(nearest) + slope * (index - nearest), layer.shape)
-        shares[index] = np.count_nonzero(inside[index] & (layer == phase)) / max(np.count_nonzero(inside[index]), 1)
+        shares[index] = np.count_nonzero(inside[index] & (layer == phase)) / (np.count_nonzero(inside[index]) or 1)
     usual = np.median(shares[places])
     for ends, share in ((inside, shares), (inside[::-1], shares[::-1])):
         if share[0] < 0.1 * usual and usual > _SHARP:  # the plug ends within the stack
@@ -112,7 +112,7 @@ def _plug(stack: np.ndarray, valid: np.ndarray | None, textured: bool) -> np.nda
 
 def _shadow(stack: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
     """The cylinder along axis 0 that holds a phase too sparse to show its outline in any one slice."""
-    shadow, middle = stack[:: 1 + len(stack) // 64].any(0), len(stack) // 2
+    shadow, middle = np.asarray(stack[:: 1 + len(stack) // 64].any(0)), len(stack) // 2
     outline = _outline(shadow, None if valid is None else valid[middle], nested=False)
     if outline is None:
         return None
@@ -130,7 +130,8 @@ def _outline(matter: np.ndarray, valid: np.ndarray | None, *, nested: bool) -> _
     region = np.ones(matter.shape, bool) if valid is None else valid[::stride, ::stride]
     if min(matter.shape) < 32 or sum((matter[box] & region[box]).mean() > 0.2 for box in _corners(matter.shape)) > 1:
         return None
-    reaches, phase, sharp = [], True, False
+    reaches: list[np.ndarray] = []
+    phase, sharp = True, False
     while len(reaches) < (5 if nested else 1) and (
         found := _wrap((matter == phase) & region, region, held=bool(reaches))
     ):

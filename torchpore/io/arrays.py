@@ -64,7 +64,8 @@ def write_npy(path: Path, image: Image) -> None:
     """One array and no spacing. The masks of a medium are named parts of its cells."""
     values = image.values
     if len(image.fields) > 1:
-        values = np.rec.fromarrays(list(image.fields.values()), names=list(image.fields))
+        cell = np.dtype([(name, array.dtype) for name, array in image.fields.items()])
+        values = np.rec.fromarrays(list(image.fields.values()), cell)
     with path.open("wb") as file:
         np.save(file, values)
 

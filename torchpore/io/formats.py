@@ -17,7 +17,7 @@ from torchpore.io.pictures import read_picture, write_png
 from torchpore.io.text import existing_file
 from torchpore.io.voxel_size import settled
 
-_NOTES = ("", ".txt", ".md", ".log", ".nfo", ".pdf", ".html", ".docx")  # for people
+_NOTES: tuple[str, ...] = ("", ".txt", ".md", ".log", ".nfo", ".pdf", ".html", ".docx")  # for people
 _NOTES += (".json", ".xml", ".ini", ".yaml", ".csv", ".xlsx")  # settings and tables
 _NOTES += (".xtekct", ".vgi", ".pca", ".pcr", ".info", ".hx")  # from scanners and from Avizo
 _DEEPEST_ARCHIVE = 3
@@ -85,9 +85,9 @@ def data_files(path: Path) -> list[Path]:
 def open_image(path: Path, request: Request) -> Image:
     """The image in a file, a folder or an archive."""
     if path.is_dir():
-        if not (found := _images(list(path.iterdir()))):
+        if not (files := _images(list(path.iterdir()))):
             raise InputError(f"{path} holds no images" + _subfolders(path))
-        return open_slices(found, request, listed=False)
+        return open_slices(files, request, listed=False)
     with existing_file(path).open("rb") as file:
         head, suffix = file.read(1024), path.suffix.lower()
     if not head:

@@ -24,7 +24,7 @@ def read_nifti(path: Path, request: Request) -> Image:
     if len(shape) > 3 and proxy.shape[2] == 1:  # a section, padded to reach its later axes
         axes = axes.replace("Z", "T")
     if dtype.names:  # RGB or RGBA
-        dtype, shape, axes = np.dtype(np.uint8), (*shape, len(dtype.names)), axes + "S"
+        shape, axes, dtype = (*shape, len(dtype.names)), axes + "S", np.dtype(np.uint8)
     if (end := proxy.offset + math.prod(shape) * dtype.itemsize) > (size := file.stat().st_size):
         raise InputError(f"{file} is cut short: {'×'.join(map(str, shape))} values need {end:,} bytes, not {size:,}")
     stored = values = np.memmap(file, dtype, "r", proxy.offset, shape)

@@ -101,7 +101,7 @@ def _steps(path: Path, fields: dict[str, Any], axes: str, own: float | None) -> 
             steps[axis] = (high - low) / max(size - (centres.get(axis) == "node"), 1)
     # These units belong to the axes of the world, along which an axis of the array need not run.
     named = fields.get("space units", [])
-    lengths = [unit_length(unit) for unit in named[:3]]
+    lengths = [unit_length(unit) or 0.0 for unit in named[:3]]
     for axis, direction in zip(axes, fields.get("space directions", ()), strict=False):
         if axis in "XYZ" and lengths and all(lengths):
             steps[axis], units[axis] = np.linalg.norm(direction[:3] * np.resize(lengths, len(direction[:3]))), "m"

@@ -78,7 +78,7 @@ def stack(opener: Opener, names: Sequence[str]) -> Image:
             Slices(opener, names, shape, first.values.dtype),
             first.colour,
             spacing=first.spacing and (first.spacing[0], *first.spacing),
-            assumption="; ".join(filter(None, [first.assumption, first.spacing and depth])),
+            assumption="; ".join(filter(None, [first.assumption, depth * bool(first.spacing)])),
             stamp={"pore": first.stamp["pore"]} if "pore" in first.stamp else {},
         )
 

@@ -54,7 +54,7 @@ def read_tiff(path: Path, request: Request) -> Image:
 def write_tiff(path: Path, image: Image) -> None:
     """An ImageJ TIFF, whose only wide type is float32."""
     values, resolution = image.values, None
-    metadata = {"axes": "ZYX"[-values.ndim :], STAMP: json.dumps(image.stamp)}
+    metadata: dict[str, Any] = {"axes": "ZYX"[-values.ndim :], STAMP: json.dumps(image.stamp)}
     if microns := [step * 1e6 for step in image.spacing or ()]:
         metadata |= {"unit": "um"} | ({"spacing": microns[0]} if values.ndim == 3 else {})
         resolution = (1 / microns[-1], 1 / microns[-2])
@@ -148,7 +148,7 @@ def _stacked(path: Path, tiff: tifffile.TiffFile, pages: list[Any], request: Req
     )
     if stack.spacing and "Z" in steps.metres:
         return replace(stack, spacing=(steps.metres["Z"], *stack.spacing[1:]), assumption=steps.assumption)
-    return replace(stack, assumption="; ".join(filter(None, [steps.assumption, stack.spacing and NO_DEPTH])))
+    return replace(stack, assumption="; ".join(filter(None, [steps.assumption, NO_DEPTH * bool(stack.spacing)])))
 
 
 def _image(path: Path, page: Any, values: Any, axes: str, request: Request, steps: Steps) -> Image:

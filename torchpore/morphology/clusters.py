@@ -30,7 +30,7 @@ def spanning(mask: np.ndarray, axis: int | None = None, *, periodic: bool = Fals
 
 def winding_axes(mask: np.ndarray) -> tuple[bool, ...]:
     """For each axis of a periodic cell, whether any cluster of the mask winds around it."""
-    return tuple(_wrap(find_runs(mask))[1].any(0).tolist())
+    return tuple(bool(winds.any()) for winds in _wrap(find_runs(mask))[1].T)
 
 
 def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Tensor:

@@ -32,9 +32,9 @@ class Runs(NamedTuple):
         rows = np.arange(len(self.first) - 1).reshape(self.shape[:-1])
         if axis < rows.ndim:
             chosen = rows.take(side, axis).ravel()
-            labels = np.zeros((len(chosen), self.shape[-1]), np.int32)
-            _paint(self.first[np.stack([chosen, chosen + 1])], self.start, self.stop, self.cluster, labels)
-            return labels.ravel()
+            grid = np.zeros((len(chosen), self.shape[-1]), np.int32)
+            _paint(self.first[np.stack([chosen, chosen + 1])], self.start, self.stop, self.cluster, grid)
+            return grid.ravel()
         labels = np.zeros(rows.size, np.int32)
         filled = np.flatnonzero(np.diff(self.first))
         run = self.first[filled] if side == 0 else self.first[filled + 1] - 1
