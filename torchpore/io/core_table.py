@@ -188,13 +188,13 @@ class _Reader:
         if role == "permeability":
             if re.search(r"(?<![a-z])md\b|milli", stated):
                 return "md"
-            if unit := re.search(r"\b(?:u?m\^?[2²]|[un]?d\b|darc)", stated):
-                return unit[0].replace("darc", "d")
+            if found := re.search(r"\b(?:u?m\^?[2²]|[un]?d\b|darc)", stated):
+                return found[0].replace("darc", "d")
             return "md"
         if role in ("spacing", "scale_bar"):
-            if unit := re.search(_LENGTH + r"|\bm\b", stated):
+            if found := re.search(_LENGTH + r"|\bm\b", stated):
                 inverse = re.search(r"(?:px|pixels?) ?(?:/|per) ?(?:[numc]?m|micro)", stated)
-                return "/" * bool(inverse) + (unit[0] if len(unit[0]) < 3 else "um")
+                return "/" * bool(inverse) + (found[0] if len(found[0]) < 3 else "um")
             if role == "spacing" and numbers and 0.05 < statistics.median(numbers) < 50:
                 table.warn(f"column {label} states no unit, and was read as µm: head it {label} (um) to be sure")
                 return "um"

@@ -75,10 +75,10 @@ def write_well_report(
 
 
 def _track(plugs: Sequence[WellPlug], key: str) -> wells.Track:
-    values = np.array([shown(plug, key) for plug in plugs], float).T
+    measured, value, low, high = np.array([shown(plug, key) for plug in plugs], float).T
     line = np.array([line_left_out(plugs, plug, key) if plug._measured(key) else None for plug in plugs], float)
     flagged = np.array([bool(plug.flags) for plug in plugs])
-    return wells.Track(_LABELS[key], *values, line=np.exp(line.clip(-200, 200)) / UNITS[key], flagged=flagged)
+    return wells.Track(_LABELS[key], measured, value, low, high, np.exp(line.clip(-200, 200)) / UNITS[key], flagged)
 
 
 def _line(plugs: Sequence[WellPlug], key: str, total: np.ndarray) -> np.ndarray:
