@@ -45,8 +45,9 @@ def inside_flat_field(grey: np.ndarray) -> np.ndarray | None:
     # Air may be as dark as the field, but it is noisy, and never holds that one value for long.
     noisy = (values[1:] == values[:-1]).mean() < 0.5
     flat = ndimage.minimum_filter1d(values == field, 5).mean() > 0.005
+    common = (values == field).mean() > 0.25  # as white is in a mask that was saved as JPEG
     slight = values.size > 0.97 * rows.size  # corners can share a value by chance
-    if not high > low or (low - margin <= field <= high + margin and (flat or slight or not noisy)):
+    if not high > low or (low - margin <= field <= high + margin and (flat or common or slight or not noisy)):
         return None
     return mask_by_slabs(lambda part: inside(grey[part]), grey.shape)
 
