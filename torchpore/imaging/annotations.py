@@ -205,7 +205,7 @@ def _is_drawn(picture: np.ndarray, rule: Rule) -> bool:
 def _is_half(picture: np.ndarray, rule: Rule) -> bool:
     """Whether a rule has a tick across one end alone, as each half of a bar has that words divide."""
     above, below = ((distance(side, rule.ink) <= rule.tolerance).all(0) for side in sides(picture, rule.box))
-    crossed = above & below
+    crossed = np.asarray(above & below)
     return bool(crossed[:4].any() != crossed[-4:].any() and crossed.mean() < 0.15)
 
 

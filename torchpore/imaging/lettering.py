@@ -44,8 +44,8 @@ def label_of(picture: np.ndarray, rule: Rule) -> list[Box]:
     found = []
     for ink in inks[counts > 0.25 * (right - left)]:
         away = distance(window, ink)
-        limit = min(2.5 * _PURE, 0.5 * np.median(away[::4, ::4]))
-        faded = min(impurity(rule.ink), 0.4 * limit)
+        limit = min(2.5 * _PURE, 0.5 * float(np.median(away[::4, ::4])))
+        faded = min(float(impurity(rule.ink)), 0.4 * limit)
         labels, _ = ndimage.label(away <= limit, np.ones((3, 3)))
         marks = [
             (y + rows.start, y + rows.stop, x + columns.start, x + columns.stop)

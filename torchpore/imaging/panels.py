@@ -46,7 +46,7 @@ def bars_on(picture: np.ndarray, panel: Box) -> list[float | None]:
     if (away <= CONTRAST).mean() < 0.4:
         return []
     labels, _ = ndimage.label(away > max(CONTRAST, 0.25 * away.max()), np.ones((3, 3)))
-    lines = []
+    lines: list[tuple[int, float, float]] = []
     for index, (rows, columns) in enumerate(ndimage.find_objects(labels), 1):
         if columns.start > 0 and columns.stop < width and rows.start > 0 and rows.stop < height:
             lines += filter(None, [_line(labels[rows, columns] == index, rows.start, columns.start)])
@@ -114,7 +114,7 @@ def _has_edges(picture: np.ndarray, box: Box, paper: np.ndarray) -> bool:
 
 def _from_each_side(picture: np.ndarray, depth_of: Callable[[np.ndarray], int]) -> list[Box]:
     """The bands along the picture's sides, whose depth a function finds from row 0 inwards."""
-    boxes = []
+    boxes: list[Box] = []
     for view in (picture, picture.swapaxes(0, 1)):
         height, width = view.shape[:2]
         near, far = (depth_of(rows[:, :: 1 + width // 400]) for rows in (view, view[::-1]))

@@ -187,7 +187,7 @@ def _measure(whole: Medium, micro_grains: bool) -> _Measured:
     uncut = 1 - np.searchsorted(room, diameters / 2 + max(medium.steps)) / room.size
     core = labels[tuple(map(slice, margins, margins + medium.shape))]
     grains = in_grid(np.where(cut[core] & (core > 0), -1, core), box, whole.shape)
-    return _Measured(diameters, sizes / uncut.clip(0.05), grains, cell * np.count_nonzero(solid), packed)
+    return _Measured(diameters, sizes / uncut.clip(0.05), grains, float(cell * np.count_nonzero(solid)), packed)
 
 
 def _split(depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
