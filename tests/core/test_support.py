@@ -13,10 +13,13 @@ def test_spawned_seeds_do_not_depend_on_their_number():
     assert len({*spawn_seeds(3, 5), *spawn_seeds(4, 5)}) == 10
 
 
-def test_a_fresh_seed_leaves_global_state_alone():
-    state = torch.get_rng_state()
-    assert seed_value(None) != seed_value(None)
-    assert torch.equal(state, torch.get_rng_state())
+def test_fresh_seeds_follow_manual_seed():
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(1)
+        first = seed_value(None)
+        assert seed_value(None) != first
+        torch.manual_seed(1)
+        assert seed_value(None) == first
 
 
 def test_a_job_too_large_is_refused_with_its_size():

@@ -1,4 +1,5 @@
 import logging
+import math
 import os
 import signal
 import warnings
@@ -87,3 +88,61 @@ def test_tensorboard_gets_losses_curves_and_slices(tmp_path):
     for folder in tmp_path.iterdir():
         tags = EventAccumulator(str(folder)).Reload().Tags()
         assert (tags["scalars"], sorted(tags["images"])) == (["loss"], ["autocorrelation", "sample"])
+
+
+@pytest.mark.parametrize(("solve", "factor"), [(tp.permeability, 2), (tp.formation_factor, 1.35)])
+def test_a_loss_on_a_solve_reaches_its_target_with_no_sections(solve, factor):
+    start, shape = tp.GrainModel(porosity=0.3, spacing="10um", diameter="100um"), (24, 24, 24)
+
+    def log(medium):
+        return solve(medium, boundary="periodic", fields=False).value.log()
+
+    def mean(model):
+        return sum(log(model.sample(shape, seed=seed)).item() for seed in range(8)) / 8
+
+    target = mean(start) + math.log(factor)
+    model = tp.fit(model=start, loss=lambda m: (log(m) - target).square(), shape=shape, max_iterations=30, seed=0)
+    assert mean(model) == pytest.approx(target, abs=0.12)
+    assert model.porosity == 0.3
+    assert start.diameter == pytest.approx(100e-6)
+
+
+def test_a_sealed_sample_does_not_end_a_fit():
+    seen = []
+
+    def loss(medium):
+        seen.append(tp.formation_factor(medium, fields=False).value)
+        return (seen[-1] / 5).log().square()
+
+    start = tp.GaussianModel(porosity=0.5).learn_porosity()
+    model = tp.fit(model=start, loss=loss, shape=(32, 32), max_iterations=40, learning_rate=0.1, seed=0)
+    assert any(factor.isinf() for factor in seen[:40])
+    assert model.porosity > 0.55
+
+
+@pytest.mark.parametrize(
+    ("loss", "report"),
+    [
+        (lambda medium: tp.permeability(medium).value, "gradient was zero"),
+        (lambda medium: tp.specific_surface(medium) - 2 * tp.specific_surface(medium).detach(), "no nearer"),
+    ],
+)
+def test_a_fit_that_gets_nowhere_says_so(loss, report):
+    with pytest.warns(tp.TorchporeWarning, match=report):
+        tp.fit(model=tp.GaussianModel(porosity=0.1), loss=loss, shape=(48, 48), max_iterations=10, seed=0)
+
+
+def test_without_sections_a_fit_needs_a_model_and_a_loss():
+    with pytest.raises(tp.InputError, match="needs sections"):
+        tp.fit(model="grain", loss=tp.specific_surface)
+
+
+def test_a_change_in_f_that_is_the_grids_doing_is_reported():
+    start = tp.GaussianModel(porosity=0.4, extent=16)
+    start.covariance.logits.requires_grad_(False)  # only the scale is left, and F has none
+
+    def loss(medium):
+        return -tp.formation_factor(medium, boundary="periodic", fields=False).value.log()
+
+    with pytest.warns(tp.TorchporeWarning, match="the grid's error"):
+        tp.fit(model=start, loss=loss, shape=(16, 16, 16), max_iterations=6, learning_rate=0.1, seed=0)

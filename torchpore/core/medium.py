@@ -125,6 +125,10 @@ class Medium(Record):
         valid = self.valid.to(device) if self.masked else None
         return dataclasses.replace(self, pore=self.pore.to(device), valid=valid)
 
+    def detach(self) -> "Medium":
+        """The same medium with no gradient."""
+        return dataclasses.replace(self, pore=self.pore.detach(), valid=self.valid if self.masked else None)
+
     def section(self, axis: int, index: int) -> "Medium":
         """The slice of a volume at ``index`` along ``axis``, as a section that knows its normal."""
         if self.ndim != 3:

@@ -1,4 +1,4 @@
-"""Seeds that leave global random state alone."""
+"""Seeds. Only a call that has none touches global random state."""
 
 import operator
 
@@ -8,13 +8,13 @@ import torch
 from torchpore.core.errors import InputError
 
 Seed = int | torch.Generator | None
-"""An int repeats a draw, a generator continues its stream, and None draws afresh."""
+"""An int repeats a draw, a generator continues its stream, and None continues that of ``torch.manual_seed``."""
 
 
 def seed_value(seed: Seed) -> int:
     """The seed as an int. A generator is advanced by one draw."""
     if seed is None:
-        return int(np.random.SeedSequence().generate_state(1, np.uint64)[0] >> np.uint64(1))
+        seed = torch.default_generator
     if isinstance(seed, torch.Generator):
         return int(torch.randint(2**63 - 1, (), generator=seed, device=seed.device))
     try:

@@ -19,6 +19,6 @@ def enlargement_rate(field: torch.Tensor, steps: tuple[float, ...]) -> torch.Ten
     levels, shell, counts = shell.unique(return_inverse=True, return_counts=True)
     if len(levels) < 2:
         return torch.zeros_like(field)
-    power = torch.zeros_like(levels).index_add_(0, shell.ravel(), modes.abs().square().ravel()) / counts
-    (slope,) = torch.gradient(power.clamp_min(1e-30).log2(), spacing=(levels / _SHELLS_PER_OCTAVE,))
+    power = field.new_zeros(len(levels)).index_add_(0, shell.ravel(), modes.abs().square().ravel()) / counts
+    (slope,) = torch.gradient(power.clamp_min(1e-30).log2(), spacing=(levels.to(power) / _SHELLS_PER_OCTAVE,))
     return torch.fft.irfftn(modes * (field.ndim + slope[shell]) / 2, field.shape)

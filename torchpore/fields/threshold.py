@@ -13,9 +13,17 @@ from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing
 
+_FACES = {2: 4 / math.pi, 3: 1.5}
+"""Voxel faces to a unit of wall, by the number of axes."""
+
 
 def threshold(
-    field: Any, *, porosity: float, softness: float = 0.0, spacing: Spacing = None, periodic: bool = False
+    field: Any,
+    *,
+    porosity: float | torch.Tensor,
+    softness: float = 0.0,
+    spacing: Spacing = None,
+    periodic: bool = False,
 ) -> Medium:
     """Make the highest values of a field pore.
 
@@ -23,11 +31,11 @@ def threshold(
     ----------
     field : 2-D or 3-D array or tensor
         NaN cells lie outside the sample.
-    porosity : float
+    porosity : float or 0-d tensor
         Met to the nearest voxel. Cells that tie at the level are shared out evenly over the grid.
     softness : float
         0 gives a hard medium. More gives the fractions ``sigmoid((field - level) / (softness * field.std()))``,
-        whose mean is ``porosity``; gradients pass through them and through the level.
+        whose mean is ``porosity``; gradients pass through them, the level and the porosity.
     spacing : length or sequence of lengths, optional
     periodic : bool
         Both are recorded in the medium.
@@ -43,7 +51,7 @@ def threshold(
     >>> tp.threshold(torch.arange(100.0).reshape(10, 10), porosity=0.13)
     Medium(shape=10×10, porosity=0.13, spacing=none (voxel units))
     """
-    values, porosity = as_tensor(field), check_porosity(porosity)
+    values, (porosity, opening) = as_tensor(field), _split(porosity)
     if values.ndim not in (2, 3) or values.numel() == 0:
         raise InputError(f"threshold takes one 2-D or 3-D field, not an array shaped {tuple(values.shape)}")
     if not 0 <= softness < math.inf:
@@ -54,9 +62,35 @@ def threshold(
     flat = values.reshape(-1) if valid is None else values[valid]
     if flat.numel() == 0:
         raise InputError("the field is NaN everywhere")
-    cut = _soft(flat, porosity, softness) if softness else _highest(flat.detach(), round(porosity * flat.numel()))
+    count = round(porosity * flat.numel())
+    cut = _soft(flat, porosity, opening, softness) if softness else _highest(flat.detach(), count)
     pore = cut.view(values.shape) if valid is None else cut.new_zeros(values.shape).masked_scatter(valid, cut)
     return Medium(pore, spacing=spacing, valid=valid, periodic=periodic)
+
+
+def graded_walls(
+    field: torch.Tensor, pore: torch.Tensor, porosity: float | torch.Tensor, thickness: float
+) -> torch.Tensor:
+    """The hard cut ``pore`` of a periodic field, with fractions in a layer about ``thickness`` voxels thick.
+
+    Only the voxels nearest the level are graded, so nothing leaks through the solid. As the layer thins, the mean
+    gradient of any result tends to that of its mean over hard samples.
+    """
+    flat, cut = field.reshape(-1), pore.reshape(-1)
+    faces = sum(int((pore != pore.roll(1, axis)).count_nonzero()) for axis in range(pore.ndim))
+    count = int(cut.count_nonzero())
+    half = min(round(thickness * faces / _FACES[pore.ndim] / 2), count, len(cut) - count)
+    high, low = (_level(flat.detach(), rank) for rank in (count - half + 1, count + half))
+    if half == 0 or high == low:  # too small or too flat to have a slope
+        return pore + 0 * field
+    layer = ((flat >= low) & (flat <= high)).nonzero()[:, 0]
+    values = flat[layer]
+    # The field's mean and spread within the layer move no wall, so they are taken out of the gradient.
+    spread, mean = torch.std_mean(values, correction=0)
+    moved = (values - mean) * (spread.detach() / spread) / (high - low)
+    change = moved - moved.detach() + _split(porosity)[1] * len(flat) / len(layer)
+    fractions = (values.argsort().argsort().to(flat.dtype) + 0.5) / len(layer) + change
+    return cut.to(flat.dtype).index_put((layer,), fractions).view(field.shape)
 
 
 def threshold_slabs(slabs: Sequence[torch.Tensor], porosity: float) -> Iterator[torch.Tensor]:
@@ -79,6 +113,13 @@ def threshold_slabs(slabs: Sequence[torch.Tensor], porosity: float) -> Iterator[
         yield (place > level).masked_scatter_(place == level, choice)
 
 
+def _split(porosity: float | torch.Tensor) -> tuple[float, torch.Tensor | float]:
+    """The porosity as a number, and a zero that has its gradient."""
+    if not isinstance(porosity, torch.Tensor):
+        return check_porosity(porosity), 0.0
+    return check_porosity(porosity.item()), (porosity - porosity.detach()).sum()
+
+
 def _level(flat: torch.Tensor, count: int) -> torch.Tensor:
     """The ``count``-th highest value."""
     rank = flat.numel() - max(count, 1)
@@ -96,7 +137,7 @@ def _highest(flat: torch.Tensor, count: int) -> torch.Tensor:
     return pore
 
 
-def _soft(flat: torch.Tensor, porosity: float, softness: float) -> torch.Tensor:
+def _soft(flat: torch.Tensor, porosity: float, opening: torch.Tensor | float, softness: float) -> torch.Tensor:
     spread = flat.std(correction=0)
     if has_values(flat) and not 0 < float(spread.detach()) < math.inf:
         raise InputError("a soft threshold needs a finite field that is not constant: use softness=0")
@@ -108,7 +149,7 @@ def _soft(flat: torch.Tensor, porosity: float, softness: float) -> torch.Tensor:
     pore = torch.sigmoid(scaled - shift)
     slope = (pore * (1 - pore)).mean().detach().clamp_min(1e-20)
     mean = pore.mean()
-    return torch.sigmoid(scaled - shift - (mean - mean.detach()) / slope)
+    return torch.sigmoid(scaled - shift - (mean - mean.detach() - opening) / slope)
 
 
 def _shift(scaled: torch.Tensor, porosity: float) -> torch.Tensor:

@@ -14,7 +14,7 @@ from torchpore.geometry.relaxation import relax
 
 _SOLID = 0.64
 """Random close packing: the grains touch before they are grown or shrunk to a porosity."""
-_USUAL_SPREAD = 0.25
+_USUAL_SPREAD, _NUDGE = 0.25, 0.03
 
 
 class Grains(NamedTuple):
@@ -44,20 +44,29 @@ class GrainBed:
         self._packed: dict[float, torch.Tensor] = {}
 
     def grains(self, traits: Mapping[str, torch.Tensor]) -> Grains:
-        """The grains at these traits, with gradients. The packing itself is held still in the derivative."""
+        """The grains at these traits, with gradients."""
         radii, spread = self._radii(traits["size_spread"]), float(traits["size_spread"].detach())
-        if spread not in self._packed:
-            self._packed[spread] = torch.from_numpy(relax(self._loose, radii.detach().numpy(), self.box, steps=40)[0])
+        centres = self._centres(spread)
+        if radii.requires_grad:  # the bed settles as its sizes change, at a rate found by differences
+            moves = (self._centres(spread + _NUDGE) - self._centres(spread - _NUDGE)).numpy()
+            moves -= self.box * (moves / self.box).round()
+            centres = centres + (traits["size_spread"] - spread) * torch.from_numpy(moves) / (2 * _NUDGE)
         # A few grains are always part-way gone, which makes the bed continuous in its vacancies.
         gone = ((traits["vacancies"] - self._ranks) / max(0.01, 1 / len(radii))).clamp(0, 1)
         semi_axes = (traits["elongation"] * torch.tensor([1.0, 0.0, -1.0], dtype=torch.float64)).exp()
         return Grains(
-            self._packed[spread] + traits["jitter"] * self._shifts,
+            centres + traits["jitter"] * self._shifts,
             self._turns / semi_axes.unsqueeze(1),
             radii - 0.9 * gone,
             traits["angularity"],
             self.box,
         )
+
+    def _centres(self, spread: float) -> torch.Tensor:
+        if spread not in self._packed:
+            radii = self._radii(spread).numpy()
+            self._packed[spread] = torch.from_numpy(relax(self._loose, radii, self.box, steps=40)[0])
+        return self._packed[spread]
 
     def _radii(self, spread: torch.Tensor | float) -> torch.Tensor:
         diameters = (spread * self._sizes).exp()

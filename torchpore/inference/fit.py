@@ -61,7 +61,7 @@ class Fitted(NamedTuple):
 
 
 def fit(
-    sections: Source,
+    sections: Source | None = None,
     *,
     model: str | Model = "auto",
     porosity: float | None = None,
@@ -82,6 +82,7 @@ def fit(
     sections : Medium, array, a sequence of them, or Correlation
         Sections of one rock, of any sizes. Those that know their ``normal`` can give an anisotropic model.
         A volume is cut into sections. A microporous phase in them is fitted too, as the model's ``micro``.
+        With a `Model` and a ``loss`` they may be left out.
     model : {"auto", "grain", "gaussian", "foam"} or Model
         ``"auto"`` takes the family that matches the sections best; ``model.family`` of the result names it.
         `register_family` adds names. A correlation gets the Gaussian model. A `Model` is the start for ``loss``.
@@ -96,14 +97,15 @@ def fit(
         by the change that the sections object to least.
     loss : function, optional
         Your own: from a sample to one number, by torch operations. It is lowered by gradient from the usual fit.
+        A gradient that is always zero, or a fit that ends no nearer than it began, gets a warning.
     seed : int or torch.Generator, optional
     device : optional
         Where the model is put; by default with the sections.
     log_dir : path, optional
         Losses, curves and slices go to TensorBoard there.
     **training
-        For ``loss``: the ``shape`` (48³) and ``spacing`` of each sample, ``softness`` (0.2), ``max_iterations`` (150)
-        and ``learning_rate`` (0.05).
+        For ``loss``: the ``shape`` (48³) and ``spacing`` of each sample, ``max_iterations`` (150),
+        ``learning_rate`` (0.05), and ``softness`` (0.4) as for a differentiable `Model.sample`.
 
     Returns
     -------
@@ -129,7 +131,14 @@ def fit(
         formation_factor=formation_factor,
     )
     train = loss and functools.partial(fit_loss, loss=loss, **training)
-    return fit_source(sections, model, plug, train, seed=seed, device=device, log_dir=log_dir).model
+    if sections is not None:
+        return fit_source(sections, model, plug, train, seed=seed, device=device, log_dir=log_dir).model
+    if train is None or not isinstance(model, Model) or plug.steers:
+        raise InputError("fit needs sections, or else a Model as model= and a loss=, with no plug's K or F")
+    with torch.inference_mode(False), torch.enable_grad():
+        start = copy.deepcopy(model).to(device and check_device(device))
+        start.porosity = plug.open_porosity or start.porosity
+        return train(start, seed=spawn_seeds(seed, 3)[1], log_dir=log_dir)
 
 
 @torch.inference_mode(False)

@@ -66,7 +66,7 @@ class GaussianModel(Model):
     def forward(self, shape: tuple[int, ...], steps: tuple[float, ...], seed: Seed) -> torch.Tensor:
         """One periodic field with random phases, on a grid whose voxels measure ``steps`` model pixels."""
         embedding = embed(self.covariance, shape, steps, periodic=True, centred=True)
-        return synthesise(embedding, shape, torch_generator(seed), fixed=True, dtype=torch.float32)
+        return synthesise(embedding, shape, torch_generator(seed), fixed=True, dtype=self._dtype)
 
     def autocorrelation(self, lags: Any = None, *, axis: int | None = None) -> Correlation:
         """The model's exact R_Z, with no sampling noise. Gradients reach the parameters.

@@ -11,6 +11,7 @@ from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.seeds import Seed, numpy_generator, spawn_seeds, torch_generator
+from torchpore.core.tracing import slope
 from torchpore.core.units import Length, format_length, parse_length
 from torchpore.fields.enlargement import enlargement_rate
 from torchpore.geometry.grain_distance import grain_distances
@@ -139,24 +140,30 @@ class GrainModel(Model):
         bed = GrainBed(step * grid, numpy_generator(bed_seed))
         grains = bed.grains({name: value.cpu() for name, value in traits.items()})
         distances = grain_distances(grains, grid, np.zeros((1, 3)), step[None]).view(2, *shape).to(device)
-        # The number of grains is discrete, so their size gets its gradient from the spectrum.
-        if diameter.requires_grad:
-            rates = torch.stack([enlargement_rate(part, tuple(lengths)) for part in distances.detach()])
-            distances = distances + (self.log_diameter - self.log_diameter.detach()).float() * rates
 
+        # The number of grains is discrete, so in the diameter's gradient the grid grows with them.
+        zoom = slope(self.log_diameter).float()
         generator, fine_steps = torch_generator(noise_seed), (lengths / self.texture.item()).tolist()
         bands: list[dict[float, Any]] = [
             {ROUGHNESS[name]: traits[name].float() for name in names} for names in (FINE, COARSE)
         ]
         bands.append({PATCH: 1.0})
-        noises = [smooth_noise(band, shape, fine_steps, generator, device) for band in bands]
-        field = grain_field(traits, diameter / self.texture, distances, *noises)
-        return field if self.sign > 0 else -field
+        noises = [smooth_noise(band, shape, fine_steps, generator, device, zoom) for band in bands]
+        field = grain_field(traits, diameter / self.texture, distances, *noises).to(self._dtype)
+        field = field if self.sign > 0 else -field
+        enlargement = self._enlargement(field, steps)
+        return field if enlargement is None else field + enlargement[0] * enlargement[1]
 
     def extra_repr(self) -> str:
         diameter = format_length(self.diameter, "m" if self.spacing else "voxel")
         traits = ", ".join(f"{name}={value:.2g}" for name, value in self.traits.items())
         return f"porosity={self.porosity:.4g}, spacing={self.spacing}, diameter={diameter}, {traits}"
+
+    def _enlargement(self, field: torch.Tensor, steps: Sequence[float]) -> tuple[torch.Tensor, torch.Tensor] | None:
+        if not (torch.is_grad_enabled() and self.log_diameter.requires_grad):
+            return None
+        lengths = np.array(steps) / (self.stretch or (1, 1, 1))[: field.ndim]
+        return slope(self.log_diameter).to(field.dtype), enlargement_rate(field.detach(), tuple(lengths))
 
     def _traits(self) -> dict[str, torch.Tensor]:
         """A parameter that an optimiser drives below zero is reflected, so that it keeps its gradient."""

@@ -24,11 +24,15 @@ def smooth_noise(
     steps: Sequence[float],
     generator: torch.Generator,
     device: torch.device | None = None,
+    zoom: torch.Tensor | float = 0.0,
 ) -> torch.Tensor:
-    """A periodic Gaussian field whose covariance is the sum of ``amplitude² exp(−r² / 2 length²)`` over its bands."""
+    """A periodic Gaussian field whose covariance is the sum of ``amplitude² exp(−r² / 2 length²)`` over its bands.
+
+    ``zoom`` is zero, and carries the gradient of the logarithm of the steps.
+    """
     waves = [torch.fft.fftfreq(size, step, device=device) for size, step in zip(shape, steps, strict=True)]
     waves[-1] = waves[-1].narrow(0, 0, shape[-1] // 2 + 1)
-    lengths = torch.tensor(list(bands), device=device).unsqueeze(1)
+    lengths = torch.tensor(list(bands), device=device).unsqueeze(1) * (1 - zoom)
     amplitudes = torch.stack([torch.as_tensor(x, dtype=torch.float32, device=device) for x in bands.values()])
     # Clamped, because denormal numbers would slow every later step.
     *leading, last = ((-2 * (math.pi * lengths * wave) ** 2).clamp_min(-25).exp() for wave in waves)

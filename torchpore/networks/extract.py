@@ -10,6 +10,7 @@ from torchpore.core.arguments import check_choice
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.network import Network
 from torchpore.core.sample import Box, even_axes, in_grid, trimmed
+from torchpore.core.tracing import trace_of, with_trace
 from torchpore.networks.skeleton import skeleton_network
 from torchpore.networks.watershed import watershed_network
 
@@ -54,7 +55,7 @@ def extract_network(medium: MediumLike, *, method: str = "watershed", **options:
         check_choice(option, list(inspect.signature(extract).parameters)[1:], name=f"{method} option")
     medium = as_medium(medium)
     if not medium.masked:
-        return extract(medium, **options)
+        return with_trace(extract(medium, **options), trace_of(medium))
     sample, box = trimmed(medium, axes := even_axes(medium))
     return _placed(extract(sample, **options), medium, box, axes)
 

@@ -9,6 +9,7 @@ import torch
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, cubic_step
 from torchpore.core.record import Record
+from torchpore.core.tracing import traced_descriptor
 from torchpore.core.units import Length, parse_position
 from torchpore.morphology.erosion import erode, reach
 from torchpore.statistics.windows import SLAB, total, wrap
@@ -40,6 +41,7 @@ class MinkowskiFunctionals(Record):
     unit: str
 
 
+@traced_descriptor
 def minkowski_functionals(medium: MediumLike, *, radii: Sequence[Length] | None = None) -> MinkowskiFunctionals:
     """Volume, surface, mean curvature and Euler number of the pore space after erosion or dilation by balls.
 

@@ -10,6 +10,7 @@ from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, cubic_step, hard_pore
 from torchpore.core.record import Record
+from torchpore.core.tracing import traced_descriptor
 from torchpore.core.units import Length, parse_length
 from torchpore.morphology.clusters import label
 from torchpore.statistics.windows import SLAB, fraction, total, wrap
@@ -37,6 +38,7 @@ class ChordLengths(Record):
     unit: str
 
 
+@traced_descriptor
 def lineal_path(
     medium: MediumLike, *, axis: int | None = None, max_lag: Length | None = None, phase: str = "pore"
 ) -> Correlation:
@@ -76,6 +78,7 @@ def lineal_path(
     return Correlation(lags, torch.stack(curves).nanmean(0), unit=medium.unit)
 
 
+@traced_descriptor
 def chord_lengths(
     medium: MediumLike, *, axis: int | None = None, max_lag: Length | None = None, phase: str = "pore"
 ) -> ChordLengths:

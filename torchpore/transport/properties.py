@@ -18,12 +18,14 @@ from torchpore.transport.network_flow import network_formation_factor, network_p
 from torchpore.transport.refinement import check_flow_refine, check_refine, extrapolate, refined_values
 from torchpore.transport.settings import check_settings
 from torchpore.transport.stokes import Flow
+from torchpore.transport.traced import traced_solve
 
 METHODS = ("stokes", "watershed", "skeleton")
 _VOXEL_DEFAULTS = {"boundary": "sealed", "refine": 1}
 Result = TypeVar("Result", Permeability, FormationFactor)
 
 
+@traced_solve(length_power=2)
 def permeability(
     medium: MediumLike | Network,
     axis: int = 0,
@@ -117,6 +119,7 @@ def permeability(
     return dataclasses.replace(result, refined=values, extrapolated=extrapolate(values))
 
 
+@traced_solve(length_power=0)
 def formation_factor(
     medium: MediumLike | Network,
     axis: int = 0,

@@ -14,11 +14,13 @@ from torchpore.transport.microporous import Property, check_conductivity, check_
 from torchpore.transport.refinement import check_flow_refine, check_refine, extrapolate, refined_values
 from torchpore.transport.settings import Settings, check_settings, needs_gradient
 from torchpore.transport.stokes import Flow
+from torchpore.transport.traced import traced_solve
 
 Solver = type[Flow] | type[Conduction]
 _LEAST_DETERMINANT = 0.25  # below it, the solves' mean gradients point too nearly the same way
 
 
+@traced_solve(length_power=2)
 def permeability_tensor(
     medium: MediumLike,
     *,
@@ -64,6 +66,7 @@ def permeability_tensor(
     return PermeabilityTensor(**fields, unit=f"{medium.unit}²")
 
 
+@traced_solve(length_power=0)
 def conductivity_tensor(
     medium: MediumLike,
     *,
