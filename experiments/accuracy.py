@@ -95,6 +95,7 @@ def every_scan(study: Study) -> None:
         ratios = [run[key] / true[key] for key in "KF"]
         logs.append(np.abs(np.log(ratios)))
         held = [key for key, log in zip("KF", logs[-1], strict=True) if log < NINETY * run[f"{key} error"]]
+        held += ["kv/kh"] * bool(abs(math.log(run["kv/kh"] / true["kv/kh"])) < NINETY * run["K error"])
         bedding = f"{run['kv/kh']:.2f} ({true['kv/kh']:.2f})"
         label = name.replace("_", " ").capitalize()
         rows.append([label, f"{true['porosity']:.2f}", run["family"], *map(_ratio, ratios), ", ".join(held), bedding])

@@ -8,9 +8,6 @@ from torchpore.core.record import Record
 from torchpore.inference.evidence import Evidence
 from torchpore.prediction.plug import NINETY
 
-_MODEL_ERROR = 0.15
-"""A stretch is the model's only anisotropy. This is the scatter that it leaves against the solve on CT scans."""
-
 
 class Anisotropy(Record):
     """The imaged rock's kv/kh, where axis 0 is vertical.
@@ -29,18 +26,23 @@ class Anisotropy(Record):
     isotropic: bool
 
 
-def vertical_ratio(flows: torch.Tensor, evidence: Evidence | None, *, isotropic: bool) -> Anisotropy | None:
-    """From K by realisation and axis. None unless a section is known to hold axis 0, and flow crosses every axis."""
+def vertical_ratio(
+    flows: torch.Tensor, evidence: Evidence | None, error: float, *, isotropic: bool
+) -> Anisotropy | None:
+    """From K by realisation and axis, and the model's ``error`` in it.
+
+    None unless a section is known to hold axis 0, and flow crosses every axis.
+    """
     if evidence is None or not any(each.normal for each in evidence.sections) or not flows.mean(0).all():
         return None
     # K along an axis goes with the square of the pores' length along it, and a ratio compares two such lengths.
-    value, errors = 1.0, [_MODEL_ERROR, 2 * math.sqrt(2) * evidence.size_error]
+    value, errors = 1.0, [error, 2 * math.sqrt(2) * evidence.size_error]
     if not isotropic:
         vertical, horizontal = flows[:, 0], flows[:, 1:].mean(1)
         value, gaps = (
             float(vertical.mean() / horizontal.mean()),
             vertical / vertical.mean() - horizontal / horizontal.mean(),
         )
-        errors.append(float(gaps.std()) / math.sqrt(len(gaps)) if len(gaps) > 1 else _MODEL_ERROR)
+        errors.append(float(gaps.std()) / math.sqrt(len(gaps)) if len(gaps) > 1 else error)
     width = math.exp(NINETY * math.hypot(*errors))
     return Anisotropy(value, (value / width, value * width), isotropic)

@@ -190,7 +190,7 @@ def predict(
         plug_permeability=plug_k,
         plug_formation_factor=plug_f,
         plug_rock=core,
-        kv_kh=vertical_ratio(solved.permeability, evidence, isotropic=rock.isotropic),
+        kv_kh=vertical_ratio(solved.permeability, evidence, from_model.permeability, isotropic=rock.isotropic),
     )
 
 

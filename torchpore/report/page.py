@@ -84,7 +84,8 @@ def write_report(
     own: dict[str, Any] = {}
     if isinstance(prediction, Measurements):
         own = {label: text for label, text in prediction._summary().items() if label not in _IN_HEADER}
-        prediction, own, warnings = prediction.medium, own | prediction.results, [*prediction.warnings, *warnings]
+        own, warnings = own | prediction.results, [*prediction.warnings, *warnings]
+        prediction = prediction.medium
     elif isinstance(prediction, Prediction):
         own = prediction.means.lines if prediction.means else {}
     elif not isinstance(prediction, Medium):
