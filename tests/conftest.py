@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from experiments.stand_in import card_or_stand_in
+
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -22,3 +24,10 @@ def data():
 def berea(data):
     """The 128³ corner of the Berea scan, as a bool array."""
     return np.ascontiguousarray(np.load(data / "rocks" / "berea.npz")["pore"][:128, :128, :128])
+
+
+@pytest.fixture
+def cuda():
+    """Makes "cuda" work: on the card if there is one, and else on the stand-in, whose `Usage` this then is."""
+    with card_or_stand_in() as usage:
+        yield usage

@@ -162,7 +162,7 @@ def test_stays_on_the_device(options, monkeypatch):
 
 
 @every_generator
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.usefixtures("cuda")
 def test_cuda_gives_the_same_field(options):
     fields = [
         tp.gaussian_field(tp.GaussianCovariance(2).to(device), (16, 16, 16), seed=0, **options).detach().cpu()

@@ -4,7 +4,6 @@ import math
 import numpy as np
 import pytest
 import shapely
-import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
@@ -121,7 +120,7 @@ def test_fractional_brownian_surface(hurst):
     assert tp.surface_dimension(brownian_surface(hurst, 36, seed=0)).value == pytest.approx(3 - hurst, abs=0.08)
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.usefixtures("cuda")
 @pytest.mark.parametrize("measure", [*DIMENSIONS, tp.lacunarity, tp.surface_dimension])
 def test_a_medium_on_the_gpu(measure):
     carpet = tp.Medium(cascade(RING, 4), valid=np.tri(81, k=40, dtype=bool))

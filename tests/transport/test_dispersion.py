@@ -156,7 +156,7 @@ def test_walkers_stay_on_their_device(rock):
     assert crowd.excursion().is_meta
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
+@pytest.mark.usefixtures("cuda")
 @pytest.mark.parametrize("method", ["closure", "walk"])
 def test_cuda_agrees(rock, method):
     options = {"peclet": 1, "length": 1, "method": method, "seed": 0}

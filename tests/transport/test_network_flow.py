@@ -130,7 +130,7 @@ def test_refusals():
         tp.permeability(network, method="lu")
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.usefixtures("cuda")
 def test_cuda_agrees_with_the_cpu():
     network = lattice(12)
     gain = tp.throat_sensitivity(network.to("cuda"))

@@ -157,7 +157,7 @@ def test_torch_ops_give_what_the_compiled_loops_give(solve, monkeypatch):
 
 
 @BOTH
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.usefixtures("cuda")
 def test_cuda_gives_what_the_cpu_gives(solve):
     medium = tp.Medium(blobs((24, 24, 24)))
     value = solve(medium.to("cuda")).value
