@@ -122,12 +122,11 @@ class Medium(Record):
 
     def to(self, device: torch.device | str) -> "Medium":
         """The same medium on another device."""
-        valid = self.valid.to(device) if self.masked else None
-        return dataclasses.replace(self, pore=self.pore.to(device), valid=valid)
+        return self._with_pore(self.pore.to(device))
 
     def detach(self) -> "Medium":
         """The same medium with no gradient."""
-        return dataclasses.replace(self, pore=self.pore.detach(), valid=self.valid if self.masked else None)
+        return self._with_pore(self.pore.detach())
 
     def section(self, axis: int, index: int) -> "Medium":
         """The slice of a volume at ``index`` along ``axis``, as a section that knows its normal."""
@@ -140,6 +139,10 @@ class Medium(Record):
         valid = self.valid.select(axis, index) if self.masked else None
         micro = None if self.micro is None else self.micro.select(axis, index)
         return Medium(self.pore.select(axis, index), spacing, valid, self.periodic, axis, micro, self.segmentation)
+
+    def _with_pore(self, pore: torch.Tensor) -> "Medium":
+        valid: Any = self.valid if self.masked else None
+        return dataclasses.replace(self, pore=pore, valid=valid)
 
     def _summary(self) -> dict[str, str]:
         total = self.pore.detach().sum() if self.soft else self.pore.count_nonzero()

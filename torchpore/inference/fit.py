@@ -130,7 +130,7 @@ def fit(
         permeability=permeability,
         formation_factor=formation_factor,
     )
-    train = loss and functools.partial(fit_loss, loss=loss, **training)
+    train: Callable[..., Model] | None = loss and functools.partial(fit_loss, loss=loss, **training)
     if sections is not None:
         return fit_source(sections, model, plug, train, seed=seed, device=device, log_dir=log_dir).model
     if train is None or not isinstance(model, Model) or plug.steers:
