@@ -39,7 +39,7 @@ class Page(HTMLParser):
             self.images.append(dict(attrs))
 
     def handle_data(self, data):
-        self.text += "" if self.lasttag == "style" else data
+        self.text += "" if self.lasttag in ("style", "script") else data
 
 
 def estimate(value, unit):
@@ -90,7 +90,8 @@ def test_the_page_stands_alone_and_keeps_text_as_text(tmp_path):
     further = {"<i>Curve</i>": predicted.measured_correlation, "Surface": 12345.6}
     path = tp.write_report(predicted, tmp_path / "r.html", photographs=[photograph], names=[name], measurements=further)
     page = Page(path)
-    assert not {"script", "i", "link"} & page.tags
+    assert not {"i", "link"} & page.tags
+    assert path.read_text("utf-8").count("<script") == 1  # the 3-D view's
     assert all(link.startswith("data:image/") for link in page.links)
     assert len(page.images) == 8
     for image in page.images:

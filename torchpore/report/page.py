@@ -28,6 +28,7 @@ from torchpore.plots.dispatch import kinds, plot
 from torchpore.prediction.plug import PlugEstimate
 from torchpore.prediction.records import Estimate, Prediction
 from torchpore.report.summary import describe_anisotropy
+from torchpore.report.volume_view import view_data, view_script
 from torchpore.statistics.porosity import porosity
 
 _MOST_OVERLAYS, _MOST_THUMBNAILS = 4, 64
@@ -46,7 +47,7 @@ def write_report(
     command: str | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write a report as one HTML file that holds its own pictures, runs no script and prints on A4.
+    """Write a report as one HTML file that holds its own pictures and 3-D view, and prints on A4.
 
     Parameters
     ----------
@@ -140,6 +141,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(number=_number, box=_box, voxel=_voxel, millidarcy=lambda k: float(k) / MILLIDARCY)
     environment.globals.update(draw=lambda *what, **options: embed(plot(*what, **options)), kinds=kinds)
+    environment.globals.update(view_data=view_data, view_script=view_script)
     return environment
 
 

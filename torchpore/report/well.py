@@ -14,6 +14,7 @@ from torchpore.plots.dispatch import plot
 from torchpore.prediction.records import Prediction
 from torchpore.prediction.well import LINES, PROPERTIES, Well, WellPlug, line_left_out, on_line
 from torchpore.report.page import described_inputs, embed, error_shares, write_page
+from torchpore.report.volume_view import view_data
 from torchpore.report.well_table import UNITS, shown
 
 _LABELS = {"permeability": "permeability (mD)", "formation_factor": "formation factor"}
@@ -30,6 +31,7 @@ def plug_evidence(
         figure = embed(plot(row["medium"], **photograph))
         pictures.append({"figure": figure, "name": row["name"], "porosity": row["porosity"]})
     model = {kind: embed(plot(prediction, kind)) for kind in ("comparison", "correlation") if prediction}
+    model |= {"view": view_data(prediction.volume, most=100)} if prediction else {}
     return {"names": names, "pictures": pictures, "segmented": inputs["segmented"], "model": model}
 
 
