@@ -31,6 +31,7 @@ def add_job(parser: argparse.ArgumentParser, job: type[Job]) -> None:
             place.add_argument(f"--{key.replace('_', '-')}", required=field.is_required(), **shown)
     parser.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else, on stdout")
     parser.add_argument("--quiet", action="store_true", help="print no progress bar and no summary")
+    parser.add_argument("--progress", action="store_true", help="print progress bars to a file or a pipe too")
     parser.set_defaults(job=job)
     parser.usage = f"%(prog)s [options] {job.model_fields[job.unnamed].title or 'FILE'}"
 

@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with (
             _plain_warnings(),
             _terminate_as_interrupt(),
-            show_progress(sys.stderr.isatty() and not args.quiet),
+            show_progress(args.progress or (sys.stderr.isatty() and not args.quiet)),
             redirect_stdout(sys.stderr if args.json else sys.stdout),
         ):
             reply = job_of(args).run()

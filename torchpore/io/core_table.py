@@ -6,9 +6,9 @@ import os
 import re
 import statistics
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -72,11 +72,13 @@ def read_core_table(
     added: Collection[str] = (),
     encoding: str | None = None,
     sheet: str | None = None,
+    confined: bool = False,
 ) -> CoreTable:
     """Read a core table. ``columns`` gives headings for roles.
 
     ``added`` are the headings that a run writes after the user's. Such a column is never taken for a
-    measurement unasked, and a table that a run wrote loses them all.
+    measurement unasked, and a table that a run wrote loses them all. If ``confined``, no picture is sought beyond
+    the table's folder, and one that is not where its cell says is sought by its bare name.
     """
     with opened_table(path, encoding, sheet, records=True) as table:
         ours = [at for at, name in enumerate(table.names) if name.removeprefix(OURS) in added]
@@ -84,7 +86,7 @@ def read_core_table(
         if not found["pictures"]:
             known = ", ".join(map(table.label, range(len(table.names))))
             raise InputError(f"{path} has no column of pictures among {known}: name it with {flag('pictures')}")
-        reader = _Reader(table, found)
+        reader = _Reader(table, found, confined)
     earlier = ours[-len(added) :] if len(ours) >= len(added) else []
     kept = [at for at in range(len(table.names)) if at not in earlier]
 
@@ -109,7 +111,8 @@ def _tell_apart(rows: list[CoreRow]) -> None:
 class _Reader:
     """The cells of each role, and the unit of those that state none."""
 
-    def __init__(self, table: Table, found: Mapping[str, list[int]]) -> None:
+    def __init__(self, table: Table, found: Mapping[str, list[int]], confined: bool) -> None:
+        self.matches = _matches_within if confined else _matches
         self.table, self.pictures = table, [table.texts(at) for at in found["pictures"]]
         self.at = {role: each[0] for role, each in found.items() if each}
         self.texts = {role: table.texts(at) for role, at in self.at.items()}
@@ -135,7 +138,7 @@ class _Reader:
         if row.porosity and row.porosity < 0.006 and self.units["porosity"] == "%":
             row.doubts.append(f"the porosity was read as {100 * row.porosity:g} %, as its column is in per cent")
         try:
-            row.pictures = [str(file) for cell in named for file in _files(cell, self.table.path.parent)]
+            row.pictures = [str(file) for cell in named for file in _files(cell, self.table.path.parent, self.matches)]
         except InputError as error:
             row.error = str(error)
         return row
@@ -201,17 +204,26 @@ class _Reader:
         return ""
 
 
-def _files(cell: str, folder: Path) -> list[Path]:
+def _files(cell: str, folder: Path, matches: Callable[[str, Path], list[Path]]) -> list[Path]:
     """What a cell names: one file, folder or wildcard, or several with ; | , or spaces between them."""
-    if found := _matches(cell, folder):
+    if found := matches(cell, folder):
         return found
     parts = [part.strip(" \"'") for part in re.split(r"[;|,\n]", cell) if part.strip()]
-    if len(parts) == 1 and all(_matches(word, folder) for word in cell.split()):
+    if len(parts) == 1 and all(matches(word, folder) for word in cell.split()):
         parts = cell.split()
     for part in parts:
-        if not _matches(part, folder):
+        if not matches(part, folder):
             raise InputError(f"no picture {part} was found; a name starts at the table's folder, {folder.absolute()}")
-    return [file for part in parts for file in _matches(part, folder)]
+    return [file for part in parts for file in matches(part, folder)]
+
+
+def _matches_within(name: str, folder: Path) -> list[Path]:
+    path = PureWindowsPath(name)  # which takes either slash
+    beyond = path.anchor or ".." in path.parts or name.startswith("~")
+    found = [] if beyond else _matches(name, folder)
+    return found or (
+        [] if path.name in ("", "..") or re.search("^~|[;|,]", name) else _matches(f"./{path.name}", folder)
+    )
 
 
 def _matches(name: str, folder: Path) -> list[Path]:

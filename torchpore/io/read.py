@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from torchpore.io.atomic import PathLike
 from torchpore.io.image import Image
 from torchpore.io.labels import read_labels
 from torchpore.io.opening import Crop, Source, as_shown, cropped, opened, parse_crop
+
+
+class Besides(NamedTuple):
+    """For ``mask=``: cells of the cropped image to leave out besides those of ``mask``, or those that are found."""
+
+    mask: Any
+    outside: np.ndarray
 
 
 def read(
@@ -97,13 +104,15 @@ def read(
                 warn(f"{image.assumption}: give spacing= to be sure")
         elif 1 not in image.shape:
             parse_spacing(spacing, len(image.shape))
+        if isinstance(mask, Besides):
+            mask, known = mask.mask, ~mask.outside if known is None else known & ~mask.outside
         rule = dataclasses.replace(rule, labels=_labels(labels, whole.shape, box))
-        found = _phases(image, rule, _mask(mask, whole.shape, box), known, drawings=scale_bar is None)
+        found = find_phases(image, rule, _mask(mask, whole.shape, box), known, drawings=scale_bar is None)
         periodic = stamp.get("periodic", False) and image.shape == whole.shape
         return to_medium(found, spacing, stamp.get("normal") if normal is None else normal, periodic=periodic)
 
 
-def _phases(image: Image, rule: Rule, mask: Any, known: np.ndarray | None, *, drawings: bool) -> Phases:
+def find_phases(image: Image, rule: Rule, mask: Any, known: np.ndarray | None, *, drawings: bool) -> Phases:
     """The classes that the file records, or else those that the rule finds in what a viewer shows."""
     stored, named = image.stamp.get("pore"), rule.pore
     recorded = stored is not None and named is None and rule.labels is None and rule.recipe is None

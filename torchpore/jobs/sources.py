@@ -1,5 +1,6 @@
 """From the paths that a user names to a medium, sections or a table."""
 
+import functools
 import glob
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -7,9 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, warn
+from torchpore.core.medium import Medium
+from torchpore.core.segmentation import NoEpoxyError
 from torchpore.core.units import parse_spacing
 from torchpore.imaging.align import Alignment, align_sections
 from torchpore.io.archives import is_clutter
@@ -24,6 +29,8 @@ from torchpore.io.slices import in_order, natural_key
 from torchpore.io.storage import load
 from torchpore.io.text import existing_file
 from torchpore.io.workbooks import WORKBOOK_SUFFIXES
+from torchpore.jobs.fields.listing import is_field_list, read_field_list
+from torchpore.jobs.fields.segmenter import Segmenter, plans
 from torchpore.jobs.options import MODEL_SUFFIX, Modelling, Source
 from torchpore.models.base import Model
 
@@ -94,7 +101,9 @@ def read_sections(paths: Sequence[str], options: Modelling) -> list[Input]:
         if len(files) > 1:
             raise InputError(f"{tables[0]} is a table: give one table, or images, but no more")
         return [Input(str(files[0]), _table(files[0], options))]
-    if options.align or options.fixed_frame:
+    if listed := field_list(files):
+        sections = read_listed(listed, options.reading())
+    elif options.align or options.fixed_frame:
         sections = _slices(read_medium(paths, options.model_copy(update={"normal": ()})))
     else:
         sections, fields = [], [field for file in files for field in _fields(file, options.reading())]
@@ -108,6 +117,32 @@ def read_sections(paths: Sequence[str], options: Modelling) -> list[Input]:
         raise InputError(f"normal has {len(normals)} axes for {len(sections)} sections: give one, or one a section")
     for section, normal in zip(sections, normals * len(sections), strict=False):
         section.data = replace(section.data, normal=normal)
+    return sections
+
+
+def field_list(files: Sequence[str | Path]) -> Path | None:
+    """The list of fields, if that is what was named."""
+    if (listed := next(filter(is_field_list, files), None)) and len(files) > 1:
+        raise InputError(f"{listed} lists a rock's fields: give it alone")
+    return expanded(listed) if listed else None
+
+
+def read_listed(path: Path, reading: dict[str, Any], *, undyed: bool = False) -> list[Input]:
+    """The sections in a list of fields. With ``undyed``, a photograph with no epoxy in it is one with no pore."""
+    if not (fields := read_field_list(path, reading)):
+        raise InputError(f"{path} lists no picture")
+    segmenter, sections = Segmenter(), []
+    for plan in plans(fields):
+        file, own = plan.field.path, plan.field.reading
+        photograph = functools.partial(read_image, file, crop=own.get("crop"), key=own.get("key"))
+        with about(file.name if len(fields) > 1 else None):
+            try:
+                medium = segmenter.medium(plan)
+            except NoEpoxyError:
+                if not undyed:
+                    raise
+                medium = Medium(np.zeros(photograph().shape[:2], bool), own.get("spacing"))
+        sections.append(Input(str(file), medium, photograph))
     return sections
 
 

@@ -1,5 +1,6 @@
 """``torchpore segment``."""
 
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from torchpore.report.results import to_json
 
 if TYPE_CHECKING:
     from torchpore.core.medium import Medium
+    from torchpore.jobs.sources import Input
 
 RECIPE = "recipe.tp"
 _Picture = Path | list[Path]
@@ -40,12 +42,11 @@ class Segment(RawReading, Job):
 
         if self.total_porosity is not None and not 0 < self.total_porosity < 1:
             raise InputError(f"--total-porosity is a fraction between 0 and 1, not {self.total_porosity:g}")
-        pictures = self._pictures()
         if self.out:
             Folder(self.out, [RECIPE], overwrite=bool(self.overwrite))
         with caught_warnings() as doubts:
-            media = self._read(pictures)
-            fields = {name: _described(medium) for name, medium in media.items()}
+            inputs = self._read()
+            fields = {name: _described(item.data) for name, item in inputs.items()}
             means = {
                 key: sum(field[key] or 0 for field in fields.values()) / len(fields)
                 for key in ("porosity", "microporous_fraction")
@@ -62,43 +63,40 @@ class Segment(RawReading, Job):
                 f"open {means['porosity']:.3f}, microporous {means['microporous_fraction']:.3f}"
             )
         if self.out:
-            self._write(self.out, pictures, media, result)
+            self._write(self.out, inputs, result)
         return Reply(result, lines | ({"saved": self.out} if self.out else {}))
 
-    def _pictures(self) -> dict[str, _Picture]:
-        """The pictures, under names that differ even where case is ignored."""
-        from torchpore.jobs.sources import list_samples
+    def _read(self) -> dict[str, "Input"]:
+        from torchpore.io.fields import alike
+        from torchpore.jobs.sources import Input, about, field_list, list_samples, read_listed
 
         files = [file for path in self.paths for file in list_samples(path)]
         if not files:
             raise InputError("name the pictures to segment")
+        if listed := field_list(files):
+            sections = read_listed(listed, self.reading())
+            return dict(zip(_names([Path(section.name) for section in sections]), sections, strict=True))
+        pictures: dict[str, _Picture] = dict(zip(_names(files), files, strict=True))
         if self.stack:
-            return {"volume": files if len(files) > 1 else files[0]}
-        stems = [file.stem.lower() for file in files]
-        numbered = len(set(stems)) < len(stems)
-        return {f"{place}_{file.stem}" if numbered else file.stem: file for place, file in enumerate(files, 1)}
-
-    def _read(self, pictures: dict[str, _Picture]) -> dict[str, "Medium"]:
-        from torchpore.io.fields import alike
-        from torchpore.jobs.sources import about
-
-        media = {}
-        every = alike([(picture, self.reading()) for picture in pictures.values()])
+            pictures = {"volume": files if len(files) > 1 else files[0]}
+        layout = {key: value for key, value in self.reading().items() if key in ("shape", "dtype", "crop", "key")}
+        inputs, every = {}, alike([(picture, self.reading()) for picture in pictures.values()])
         for (name, picture), options in zip(pictures.items(), every, strict=True):
             with about(name if len(pictures) > 1 else None):
-                media[name] = tp.read(picture, **options)
-        return media
+                photograph = functools.partial(tp.read_image, picture, **layout)
+                inputs[name] = Input(name, tp.read(picture, **options), photograph)
+        return inputs
 
-    def _write(self, out: str, pictures: dict[str, _Picture], media: dict[str, "Medium"], result: Any) -> None:
+    def _write(self, out: str, inputs: dict[str, "Input"], result: Any) -> None:
         from torchpore.io.labels import write_labels
 
-        layout = {key: value for key, value in self.reading().items() if key in ("shape", "dtype", "crop", "key")}
+        media = {name: item.data for name, item in inputs.items()}
         files = {name: _files(name, medium) for name, medium in media.items()}
         recipe = next(iter(media.values())).segmentation
         names = [file for each in files.values() for file in each.values()] + ([RECIPE] if recipe else [])
         with Folder(out, names, overwrite=bool(self.overwrite)).writing() as scratch:
             for name, medium in media.items():
-                photograph = tp.read_image(pictures[name], **layout)
+                photograph = inputs[name].photograph()
                 for kind, file in files[name].items():
                     if kind == "labels":
                         write_labels(medium, scratch / file)
@@ -107,6 +105,12 @@ class Segment(RawReading, Job):
             if recipe:
                 tp.save(recipe, scratch / RECIPE)
             write_text(scratch / RESULT, to_json(result) + "\n")
+
+
+def _names(files: list[Path]) -> list[str]:
+    """Names that differ even where case is ignored."""
+    numbered = len({file.stem.lower() for file in files}) < len(files)
+    return [f"{place}_{file.stem}" if numbered else file.stem for place, file in enumerate(files, 1)]
 
 
 def _files(name: str, medium: "Medium") -> dict[str, str]:

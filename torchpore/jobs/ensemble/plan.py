@@ -15,6 +15,7 @@ from torchpore.core.errors import InputError
 from torchpore.core.options import as_list
 from torchpore.io.atomic import printable
 from torchpore.io.formats import data_files
+from torchpore.jobs.fields.listing import is_field_list, read_field_list
 from torchpore.jobs.options import FIELDS, TASKS, names_file
 from torchpore.jobs.sources import list_samples
 from torchpore.report.results import plain
@@ -107,6 +108,8 @@ def content_digest(path: str) -> tuple[str, str]:
     if not (file := Path(path)).is_file():
         own, beside = zip(*(content_digest(str(part)) for part in list_samples(path)), strict=True)
         return digest(own), "".join(beside)
+    if is_field_list(file):
+        return _file_digest(file), "".join(_file_digest(x) for field in read_field_list(file) for x in field.files())
     header = file.suffix.lower() in (".mhd", ".nhdr")  # stored ids count its namesakes as part of it
     files = sorted(file.parent.glob(f"{glob.escape(file.stem)}.*")) if header else [file]
     others = [other for other in data_files(file) if other not in files]

@@ -15,7 +15,7 @@ from torchpore.io.storage import save
 from torchpore.jobs.ensemble.plan import Member
 from torchpore.jobs.ensemble.store import Store
 from torchpore.jobs.options import PredictOptions
-from torchpore.jobs.sources import Input, list_samples, read_sections
+from torchpore.jobs.sources import Input, field_list, list_samples, read_listed, read_sections
 from torchpore.jobs.tasks import predict_inputs
 from torchpore.measurements.measure import Measurements
 from torchpore.prediction.budget import pictured
@@ -80,8 +80,9 @@ def _read(paths: Sequence[str], options: PredictOptions) -> list[Input]:
         return read_sections(paths, options)
     except NoEpoxyError:
         files = [str(file) for path in paths for file in list_samples(path)]
-    if len(files) > 1:
-        inputs = [item for file in files for item in _read([file], options)]
+    if (listed := field_list(files)) or len(files) > 1:
+        each = (item for file in files for item in _read([file], options))
+        inputs = read_listed(listed, options.reading(), undyed=True) if listed else list(each)
         spacing = next((item.data.spacing for item in inputs if item.data.spacing), None)
         for item in inputs:
             item.data = item.data if item.data.pore.any() else Medium(item.data.pore, spacing)

@@ -21,6 +21,7 @@ from torchpore.jobs.command_line import as_written, command_line
 from torchpore.jobs.ensemble.plan import Member, content_digest, sample_members
 from torchpore.jobs.ensemble.run import run_members
 from torchpore.jobs.ensemble.store import Store
+from torchpore.jobs.fields.listing import is_field_list, read_entries
 from torchpore.jobs.well.options import LEAN, Columns, PlugOptions, WellOptions
 from torchpore.jobs.well.output import ENSEMBLE, Output, report_names
 from torchpore.jobs.well.plug import STUDY, study_plug
@@ -118,6 +119,8 @@ def _members(table: CoreTable, options: WellOptions, config: dict[str, Any]) -> 
             if length := row.spacing or row.scale_bar:
                 sample |= {"spacing": None, "scale_bar": None, "spacing" if row.spacing else "scale_bar": f"{length}m"}
             try:
+                if all(is_field_list(path) and not read_entries(Path(path)) for path in row.pictures):
+                    continue
                 [member] = sample_members(config, {k: x for k, x in sample.items() if x is not None}, {}, content)
                 members[row.name] = dataclasses.replace(member, job=study_plug)
             except (TorchporeError, OSError) as error:

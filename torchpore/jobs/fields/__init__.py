@@ -1,0 +1,1 @@
+"""A list of fields: one rock's pictures, each with its own scale, crop and corrections."""
