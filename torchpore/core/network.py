@@ -52,6 +52,8 @@ class Network(Record):
     sample_lengths : sequence of d floats or None, optional
         From the sample's inlet to its outlet along each axis, where that is not ``size``. None for an axis along
         which it has no one cross-section, as across a round plug.
+    pore_clay_volume, throat_clay_volume : (n,) and (m,) arrays, optional
+        The water that clay binds there. It is no part of the volumes above or of the porosity; by default none.
     unit : {"m", "voxel"}
         The unit of every length.
 
@@ -82,6 +84,8 @@ class Network(Record):
     sample_fraction: float
     unit: str
     sample_lengths: tuple[float | None, ...] | None
+    pore_clay_volume: torch.Tensor
+    throat_clay_volume: torch.Tensor
 
     def __init__(
         self,
@@ -105,6 +109,8 @@ class Network(Record):
         sample_fraction: float = 1.0,
         unit: str = "m",
         sample_lengths: Sequence[float | None] | None = None,
+        pore_clay_volume: Any = None,
+        throat_clay_volume: Any = None,
     ) -> None:
         size = tuple(float(side) for side in size)
         if len(size) not in (2, 3) or not all(0 < side < math.inf for side in size):
@@ -153,6 +159,8 @@ class Network(Record):
             sample_fraction=float(sample_fraction),
             unit=check_choice(unit, ("m", "voxel"), name="unit"),
             sample_lengths=None if sample_lengths is None else tuple(sample_lengths),
+            pore_clay_volume=column("pore_clay_volume", pore_clay_volume, n, default=0.0),
+            throat_clay_volume=column("throat_clay_volume", throat_clay_volume, m, default=0.0),
         )
 
     @property

@@ -26,7 +26,7 @@ def read_network(path: PathLike, *, encoding: str | None = None) -> Network:
     -------
     Network
         The file's pores in their order, followed by a boundary pore for each throat to a reservoir. The format has
-        reservoirs across axis 0 only. Clay volumes are left out.
+        reservoirs across axis 0 only.
 
     Examples
     --------

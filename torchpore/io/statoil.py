@@ -16,10 +16,10 @@ from torchpore.core.errors import InputError
 from torchpore.core.network import Network
 from torchpore.io.atomic import PathLike, atomic_path, check_writable
 from torchpore.io.text import read_text
+from torchpore.networks.shapes import along, duct, shape_factors
 
 _PARTS = ("node1", "node2", "link1", "link2")
 _INLET, _OUTLET = -1, 0
-_TRIANGLE, _SQUARE, _CIRCLE = 3**0.5 / 36, 1 / 16, 1 / (4 * np.pi)
 
 
 def statoil_files(path: PathLike) -> list[Path]:
@@ -29,11 +29,11 @@ def statoil_files(path: PathLike) -> list[Path]:
 
 
 def read_statoil(path: PathLike, encoding: str | None = None) -> Network:
-    """The file's pores in their order, then a boundary pore for each throat to a reservoir. Clay is left out."""
+    """The file's pores in their order, then a boundary pore for each throat to a reservoir."""
     node1, node2, link1, link2 = statoil_files(path)
     (n, *size), nodes = _table(node1, encoding, 4, head=4)
     (m,), links = _table(link1, encoding, 6, head=1)
-    bodies, conduits = _table(node2, encoding, 4)[1], _table(link2, encoding, 7)[1]
+    bodies, conduits = _table(node2, encoding, 4, clay=True)[1], _table(link2, encoding, 7, clay=True)[1]
     for file, table, count in ((node1, nodes, n), (node2, bodies, n), (link1, links, m), (link2, conduits, m)):
         if len(table) != count or (table[:, 0] != np.arange(1, len(table) + 1)).any():
             raise InputError(f"{file} must hold rows numbered 1 to {count:g}, and has {len(table)}: is it cut short?")
@@ -56,7 +56,7 @@ def read_statoil(path: PathLike, encoding: str | None = None) -> Network:
 
     lengths = conduits[:, [3, 5, 4]]
     lengths[throat, 2 * side] = 0  # a reservoir adds no resistance
-    area, conductance = _ducts(_along(radius, links[:, 3], throats), _along(shape, links[:, 4], throats))
+    area, conductance = duct(along(radius, links[:, 3], throats), along(shape, links[:, 4], throats))
     return Network(
         np.concatenate([nodes[:, 1:4], on_faces]),
         throats,
@@ -73,6 +73,8 @@ def read_statoil(path: PathLike, encoding: str | None = None) -> Network:
         electrical_resistance=lengths / area,
         pore_shape_factor=shape,
         throat_shape_factor=links[:, 4],
+        pore_clay_volume=np.concatenate([bodies[:, 4], np.zeros(len(throat))]),
+        throat_clay_volume=conduits[:, 7],
     )
 
 
@@ -98,29 +100,28 @@ def write_statoil(network: Network, path: PathLike, *, overwrite: bool = False) 
     if not ((net["pore_radius"][~marker] > 0).all() and (net["throat_radius"][kept] > 0).all()):
         raise InputError("Statoil files need a positive radius for every pore and throat")
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        pore_shape = net.get("pore_shape_factor", _classed(_pore_shapes(net)))
-        throat_shape = net.get("throat_shape_factor", _classed(_shape(net["throat_radius"], net["throat_area"])))
-    radii = _along(net["pore_radius"], net["throat_radius"], net["throats"])
-    conductance = _ducts(radii, _along(pore_shape, throat_shape, net["throats"]))[1]
-    resistance, ends = net["hydraulic_resistance"].copy(), _along(marker, np.zeros_like(kept), net["throats"])
+    pore_shape, throat_shape = shape_factors(network)
+    radii = along(net["pore_radius"], net["throat_radius"], net["throats"])
+    conductance = duct(radii, along(pore_shape, throat_shape, net["throats"]))[1]
+    resistance, ends = net["hydraulic_resistance"].copy(), along(marker, np.zeros_like(kept), net["throats"])
     resistance[:, 1] += (resistance * ends).sum(1)
     lengths = np.where(ends, 0, resistance * conductance)[:, [0, 2, 1]]
-    links = np.column_stack([net["throat_radius"], throat_shape, lengths.sum(1), lengths, net["throat_volume"]])
+    volumes = net["throat_volume"], net["throat_clay_volume"]
+    links = np.column_stack([net["throat_radius"], throat_shape, lengths.sum(1), lengths, *volumes])
 
     # Any other inlet or outlet is joined to its reservoir by a throat of negligible resistance.
     held = np.flatnonzero((inlet | outlet) & ~marker)
     short, none = 1e-9 * net["pore_radius"][held], np.zeros(len(held))
-    joins = np.column_stack([net["pore_radius"][held], pore_shape[held], short, none, none, short, none])
+    joins = np.column_stack([net["pore_radius"][held], pore_shape[held], short, none, none, short, none, none])
     links = np.concatenate([links[kept], joins])
     reservoirs = np.column_stack([np.where(inlet[held], _INLET, _OUTLET), code[held]])
     pairs = np.concatenate([code[net["throats"][kept]], reservoirs]).tolist()
-    bodies = np.column_stack([net["pore_volume"], net["pore_radius"], pore_shape])[~marker]
+    bodies = np.column_stack([net["pore_volume"], net["pore_radius"], pore_shape, net["pore_clay_volume"]])[~marker]
     texts = (
         [_line([len(bodies), *network.size]), *_node_lines(net["positions"][~marker], pairs)],
-        [_line([index, *row, 0.0]) for index, row in enumerate(bodies.tolist(), 1)],
+        [_line([index, *row]) for index, row in enumerate(bodies.tolist(), 1)],
         [str(len(pairs)), *(_line([k + 1, *pairs[k], *row]) for k, row in enumerate(links[:, :3].tolist()))],
-        [_line([k + 1, *pairs[k], *row, 0.0]) for k, row in enumerate(links[:, 3:].tolist())],
+        [_line([k + 1, *pairs[k], *row]) for k, row in enumerate(links[:, 3:].tolist())],
     )
     with ExitStack() as stack:  # no file appears until all four are written
         for file, lines in zip(files, texts, strict=True):
@@ -129,50 +130,28 @@ def write_statoil(network: Network, path: PathLike, *, overwrite: bool = False) 
     return files[0]
 
 
-def _table(file: Path, encoding: str | None, columns: int, *, head: int = 0) -> tuple[list[float], np.ndarray]:
-    """The ``head`` numbers of the first line, if any, and the first ``columns`` of each other line."""
+def _table(
+    file: Path, encoding: str | None, columns: int, *, head: int = 0, clay: bool = False
+) -> tuple[list[float], np.ndarray]:
+    """The ``head`` numbers of the first line, if any, and the first ``columns`` of each other line.
+
+    ``clay`` adds the next column, which is 0 where a line ends before it.
+    """
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(file, encoding).upper().replace("D", "E").splitlines(), 1):
         if words := line.split():
             width = head if head and not rows else columns
+            words += ["0"] * clay
             try:
-                rows.append([float(words[k]) for k in range(width)])
+                rows.append([float(words[k]) for k in range(width + clay)])
             except (ValueError, IndexError):
                 raise InputError(f"line {number} of {file} must start with {width} numbers in Statoil format") from None
     if head and not rows:
         raise InputError(f"{file} is empty")
-    table = np.array(rows[bool(head) :]).reshape(-1, columns)
+    table = np.array(rows[bool(head) :]).reshape(-1, columns + clay)
     if not np.isfinite(table).all():
         raise InputError(f"row {np.isfinite(table).all(1).argmin() + 1} of {file} holds a number that is not finite")
     return rows[0] if head else [], table
-
-
-def _along(pores: np.ndarray, throats: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """(m, 3): a value in the first pore, the throat and the second pore."""
-    return np.column_stack([pores[ends[:, 0]], throats, pores[ends[:, 1]]])
-
-
-def _ducts(radius: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Area, and conductance times length."""
-    shape = _classed(shape)
-    area = radius**2 / (4 * shape)
-    return area, np.select([shape < _SQUARE, shape < _CIRCLE], [0.6, 0.5623], 0.5) * area**2 * shape
-
-
-def _classed(shape: np.ndarray) -> np.ndarray:
-    """The shape factor with which pnflow computes. Its margin keeps a rounded equilateral triangle a triangle."""
-    return np.select([shape <= _TRIANGLE + 1e-5, shape < 0.07], [shape, _SQUARE], _CIRCLE)
-
-
-def _shape(radius: np.ndarray, area: np.ndarray) -> np.ndarray:
-    return np.fmin(radius**2 / (4 * area), _CIRCLE)
-
-
-def _pore_shapes(net: dict[str, np.ndarray]) -> np.ndarray:
-    """A pore takes the mean shape of its throats, weighted by their areas."""
-    ends, area = net["throats"].ravel(), net["throat_area"].repeat(2)
-    shapes = _shape(net["throat_radius"].repeat(2), area)
-    return np.fmin(np.divide(*(np.bincount(ends, w, len(net["positions"])) for w in (area * shapes, area))), _CIRCLE)
 
 
 def _node_lines(positions: np.ndarray, pairs: list[list[int]]) -> list[str]:

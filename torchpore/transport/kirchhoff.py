@@ -9,10 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from torchpore.core.arguments import check_choice, check_tolerance
-from torchpore.core.network import Network
 from torchpore.linalg.algebraic import AlgebraicMultigrid
 from torchpore.linalg.krylov import cg
-from torchpore.linalg.solve import Stop, solve
+from torchpore.linalg.solve import Steps, Stop, solve
 from torchpore.linalg.sor import sor
 
 _MOST_ITERATIONS = {"cg": 2000, "sor": 1_000_000}
@@ -51,10 +50,16 @@ class Circuit:
     Only pores in clusters that span the sample are unknown; the others get rows of the identity.
     """
 
-    def __init__(self, network: Network, axis: int, conductance: torch.Tensor, method: Method) -> None:
-        self.throats, self.conductance, self.method, self.iterations = network.throats, conductance, method, 0
-        inlets, outlets, device = network.inlets[:, axis], network.outlets[:, axis], conductance.device
-        batch, pores = len(conductance), len(inlets)
+    def __init__(
+        self,
+        throats: torch.Tensor,
+        inlets: torch.Tensor,
+        outlets: torch.Tensor,
+        conductance: torch.Tensor,
+        method: Method,
+    ) -> None:
+        self.throats, self.conductance, self.method, self.iterations = throats, conductance, method, 0
+        batch, pores, device = len(conductance), len(inlets), conductance.device
         size, values = batch * pores, conductance.detach().cpu().numpy().ravel()
         first, second = ((ends + pores * np.arange(batch)[:, None]).ravel() for ends in self.throats.cpu().numpy().T)
         is_open = (values > 0) & (first != second)
@@ -112,6 +117,26 @@ class Circuit:
         ]
         self.iterations = max(solution.iterations for solution in solutions)
         return torch.stack([solution.x for solution in solutions])
+
+
+def total_flux(
+    throats: torch.Tensor, inlets: torch.Tensor, outlets: torch.Tensor, conductance: torch.Tensor
+) -> torch.Tensor:
+    """(batch,) fluxes under a drop of 1, with no gradient. Each is right to a thousandth of itself, however small."""
+    circuit = Circuit(throats, inlets, outlets, conductance, Method())
+    first, second = throats.T
+    drop = (circuit.fixed[:, first] - circuit.fixed[:, second]) * (
+        circuit.reached[:, first] & circuit.reached[:, second]
+    )
+    push = conductance * drop
+    rhs = torch.zeros_like(circuit.fixed).index_add_(1, second, push).index_add_(1, first, -push) * circuit.free
+    start = (push * drop).sum(1)
+
+    def steps(*arguments: Any) -> Steps:  # the stationary value is minus the dissipation, which is the flux
+        return ((gain - start, square) for gain, square in cg(*arguments))
+
+    x = solve(steps, circuit, rhs, Stop(value=1e-3), "the network").x
+    return (conductance * (drop + x[:, first] - x[:, second]) ** 2).sum(1)
 
 
 class _Solve(torch.autograd.Function):

@@ -114,7 +114,7 @@ def _solve(
 
     dtype = conductance.dtype if conductance.is_floating_point() else torch.float64
     conductance = conductance.double().reshape(batch.numel(), throats)
-    circuit = Circuit(network, axis, conductance, method)
+    circuit = Circuit(network.throats, inlets, outlets, conductance, method)
     potential, drop = circuit.potentials()
     flux = conductance * drop
     # The dissipation equals the total flux, and its error is of second order in that of the potentials.
