@@ -1,3 +1,4 @@
+from .core.batch import Batch as Batch
 from .core.correlation import Correlation as Correlation
 from .core.errors import ConvergenceError as ConvergenceError
 from .core.errors import InputError as InputError

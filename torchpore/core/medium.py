@@ -64,7 +64,10 @@ class Medium(Record):
     ) -> None:
         pore = as_tensor(pore)
         if pore.ndim not in (2, 3) or pore.numel() == 0:
-            raise InputError(f"a medium is a 2-D or 3-D array with no empty axis, not one shaped {tuple(pore.shape)}")
+            hint = ": for several, use tp.Batch" if pore.ndim == 4 else ""
+            raise InputError(
+                f"a medium is a 2-D or 3-D array with no empty axis, not one shaped {tuple(pore.shape)}{hint}"
+            )
         pore, valid = _phases(pore, valid)
         micro = None if micro is None else _micro(micro, pore, valid)
         if pore.ndim == 3 and 1 in pore.shape:

@@ -1,14 +1,16 @@
 """Cutting a field into pore and solid at an exact porosity."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import torch
 
 from torchpore.core.arguments import as_tensor, check_porosity
 from torchpore.core.arrays import has_values
+from torchpore.core.batch import Batch
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.units import Spacing
@@ -17,6 +19,7 @@ _FACES = {2: 4 / math.pi, 3: 1.5}
 """Voxel faces to a unit of wall, by the number of axes."""
 
 
+@overload
 def threshold(
     field: Any,
     *,
@@ -24,7 +27,27 @@ def threshold(
     softness: float = 0.0,
     spacing: Spacing = None,
     periodic: bool = False,
-) -> Medium:
+    batch: Literal[False] = False,
+) -> Medium: ...
+@overload
+def threshold(
+    field: Any,
+    *,
+    porosity: Any,
+    softness: float = 0.0,
+    spacing: Spacing = None,
+    periodic: bool = False,
+    batch: Literal[True],
+) -> Batch: ...
+def threshold(
+    field: Any,
+    *,
+    porosity: float | torch.Tensor,
+    softness: float = 0.0,
+    spacing: Spacing = None,
+    periodic: bool = False,
+    batch: bool = False,
+) -> Medium | Batch:
     """Make the highest values of a field pore.
 
     Parameters
@@ -39,10 +62,13 @@ def threshold(
     spacing : length or sequence of lengths, optional
     periodic : bool
         Both are recorded in the medium.
+    batch : bool
+        Whether the first axis counts fields (B, *shape). Each is cut at its own level, and ``porosity`` may be (B,).
+        Without it, an array with three axes is one volume.
 
     Returns
     -------
-    Medium
+    Medium or Batch
         Hard, or soft if ``softness`` is above 0.
 
     Examples
@@ -51,9 +77,17 @@ def threshold(
     >>> tp.threshold(torch.arange(100.0).reshape(10, 10), porosity=0.13)
     Medium(shape=10×10, porosity=0.13, spacing=none (voxel units))
     """
-    values, (porosity, opening) = as_tensor(field), _split(porosity)
-    if values.ndim not in (2, 3) or values.numel() == 0:
-        raise InputError(f"threshold takes one 2-D or 3-D field, not an array shaped {tuple(values.shape)}")
+    values = as_tensor(field)
+    if values.ndim - bool(batch) not in (2, 3) or values.numel() == 0:
+        wanted = "one 2-D or 3-D field, or with batch=True a stack of them"
+        raise InputError(f"threshold takes {wanted}, not an array shaped {tuple(values.shape)}")
+    if (count := as_tensor(porosity).numel()) not in (1, len(values) if batch else 1):
+        raise InputError(f"porosity has {count} values: give one, or with batch=True one for each field")
+    if batch:
+        shares = as_tensor(porosity).flatten().expand(len(values))
+        cut_one = functools.partial(threshold, softness=softness, spacing=spacing, periodic=periodic)
+        return Batch(cut_one(each, porosity=share) for each, share in zip(values, shares, strict=True))
+    porosity, opening = _split(porosity)
     if not 0 <= softness < math.inf:
         raise InputError(f"softness must be 0 (hard) or a positive number such as 0.1, not {softness}")
     if values.dtype not in (torch.float32, torch.float64):

@@ -40,6 +40,8 @@ class GrainBed:
         self._shifts = torch.from_numpy(rng.normal(size=(count, 3)))
         self._turns = torch.from_numpy(Rotation.from_quat(rng.normal(size=(count, 4))).as_matrix())
         start = rng.random((count, 3)) * self.box
+        # Or every small bed would be at one stage of losing a grain, and the mean slope in vacancies would ripple.
+        self._ranks = (self._ranks + rng.uniform(-0.5, 0.5) / count).clamp_min(0)
         self._loose = relax(start, self._radii(_USUAL_SPREAD).numpy(), self.box, steps=120)[0]
         self._packed: dict[float, torch.Tensor] = {}
 

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import check_choice, check_device
+from torchpore.core.batch import Batch
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, TorchporeWarning
@@ -30,7 +31,7 @@ from torchpore.inference.steering import honour_plug
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
 
-Source = MediumLike | Sequence[MediumLike] | Correlation
+Source = MediumLike | Sequence[MediumLike] | Batch | Correlation
 
 GOOD_MISFIT = 1.5
 """Up to this root mean square of standard errors, a model reproduces the sections."""
@@ -223,8 +224,8 @@ def _choose(
     return best, tried
 
 
-def _media(source: MediumLike | Sequence[MediumLike]) -> list[Medium]:
-    several = isinstance(source, list | tuple) and not (source and _is_row(source[0]))
+def _media(source: MediumLike | Sequence[MediumLike] | Batch) -> list[Medium]:
+    several = isinstance(source, list | tuple | Batch) and not (source and _is_row(source[0]))
     items: Sequence[Any] = source if several else [source]  # type: ignore[assignment]
     if any(isinstance(item, str | os.PathLike) for item in items):
         raise InputError("sections must be media or arrays, not file names: open each with tp.read first")

@@ -26,6 +26,8 @@ _PATIENCE = 20
 """Samples without any gradient, after which a fit that has not yet moved gives up."""
 _CHECKS = 6
 """Samples on which the first and the last model are compared."""
+_WIDEST_SCATTER = 0.5
+"""Of ln K or ln F between samples. Beyond it, a hundred steps no longer find their mean to a tenth."""
 
 
 def fit_loss(
@@ -55,12 +57,14 @@ def fit_loss(
         return model.sample(shape, spacing=spacing, seed=seed, softness=softness, differentiable=True)
 
     start, descent = copy.deepcopy(model), _Descent(parameters)
+    history: list[float] = []
     with Board("loss", max_iterations, log_dir) as board:
         for index in board:
             medium = draw(model, seeds[index])
             rate = learning_rate * (1 + math.cos(math.pi * index / max_iterations)) / 2
             value, solved = loss(medium), trace.solved if (trace := trace_of(medium)) else []
             board.losses({"loss": descent.step(value, [part for _, part in solved], rate)})
+            history += [part.detach().abs().max().log().item() for _, part in solved[:1]]
             if board.active and (index % 25 == 0 or index == max_iterations - 1):
                 curve = autocorrelation(medium.detach())
                 board.curves("autocorrelation", curve.lags, {"sample": curve.values}, curve.unit)
@@ -84,7 +88,18 @@ def fit_loss(
         )
     elif any(length_power == 0 for length_power, _ in solved):
         _check_grid(start, model, medium, seeds[-_CHECKS:])
+    _check_scatter(history[len(history) // 2 :])
     return model
+
+
+def _check_scatter(logs: list[float]) -> None:
+    """Warn if the fit's last samples were too small to stand for the rock."""
+    logs = list(filter(math.isfinite, logs))
+    if len(logs) >= 10 and (scatter := statistics.stdev(logs)) > _WIDEST_SCATTER:
+        warn(
+            f"K or F scatters by a factor of {math.exp(scatter):.1f} between samples, so the fit found its mean only "
+            "roughly: use a larger shape=, several grains or pores wide"
+        )
 
 
 @torch.no_grad()

@@ -3,11 +3,12 @@
 import abc
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, overload
 
 import torch
 
-from torchpore.core.arguments import check_porosity, check_shape
+from torchpore.core.arguments import check_count, check_porosity, check_shape
+from torchpore.core.batch import Batch
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium
 from torchpore.core.record import register_class
@@ -96,6 +97,7 @@ class Model(torch.nn.Module, abc.ABC):
         A 2-D shape is a plane section of the 3-D medium along axes 0 and 1. Gradients reach the parameters.
         """
 
+    @overload
     def sample(
         self,
         shape: Sequence[int],
@@ -105,7 +107,31 @@ class Model(torch.nn.Module, abc.ABC):
         porosity: float | None = None,
         softness: float = 0.0,
         differentiable: bool = False,
-    ) -> Medium:
+        batch: None = None,
+    ) -> Medium: ...
+    @overload
+    def sample(
+        self,
+        shape: Sequence[int],
+        *,
+        spacing: Spacing = None,
+        seed: Seed = None,
+        porosity: float | None = None,
+        softness: float = 0.0,
+        differentiable: bool = False,
+        batch: int,
+    ) -> Batch: ...
+    def sample(
+        self,
+        shape: Sequence[int],
+        *,
+        spacing: Spacing = None,
+        seed: Seed = None,
+        porosity: float | None = None,
+        softness: float = 0.0,
+        differentiable: bool = False,
+        batch: int | None = None,
+    ) -> Medium | Batch:
         """Draw a periodic realisation with exactly the model's porosity.
 
         Parameters
@@ -122,11 +148,17 @@ class Model(torch.nn.Module, abc.ABC):
         differentiable : bool
             Give the hard medium as zeros and ones, whose K, F and descriptors have gradients with respect to the
             parameters. ``softness`` is then the thickness in voxels of the layer of wall that gives them (0.4).
+        batch : int, optional
+            Draw this many, as a `Batch`. The first ones do not depend on how many there are.
 
         Returns
         -------
-        Medium
+        Medium or Batch
         """
+        if batch is not None:
+            how: dict[str, Any] = {"porosity": porosity, "softness": softness, "differentiable": differentiable}
+            seeds = spawn_seeds(seed, check_count(batch, "batch", most=10**6))
+            return Batch(self.sample(shape, spacing=spacing, seed=each, **how) for each in seeds)
         shape = check_shape(shape)
         lengths = parse_spacing(self.spacing if spacing is None else spacing, len(shape))
         if lengths is None:

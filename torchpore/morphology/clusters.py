@@ -7,6 +7,7 @@ import torch
 from scipy import ndimage
 
 from torchpore.core.arguments import check_axis
+from torchpore.core.batch import batched
 from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore, sample_voxels
 from torchpore.core.sample import even_axes, full_width, sample_box
 from torchpore.morphology.runs import Runs, find_runs
@@ -33,6 +34,7 @@ def winding_axes(mask: np.ndarray) -> tuple[bool, ...]:
     return tuple(bool(winds.any()) for winds in _wrap(find_runs(mask))[1].T)
 
 
+@batched
 def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Tensor:
     """The fraction of the sample in pores that cross it.
 

@@ -10,6 +10,7 @@ import torch
 
 from torchpore.core.arguments import check_axis, check_choice, check_count
 from torchpore.core.arrays import to_numpy
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
@@ -102,6 +103,7 @@ class Intrusion(Record):
         return lines | {"final_saturation": f"{float(self.saturation[-1]):.4g}"}
 
 
+@batched
 def intrusion(
     medium: MediumLike,
     axis: int = 0,

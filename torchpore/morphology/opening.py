@@ -2,6 +2,7 @@
 
 import torch
 
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.medium import MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
@@ -58,6 +59,7 @@ class PoreSizes(Record):
         return {name: format_length(radius, self.unit) for name, radius in radii.items()}
 
 
+@batched
 def pore_sizes(medium: MediumLike) -> PoreSizes:
     """The pore-size distribution of a section or a volume, by opening with balls of every radius.
 

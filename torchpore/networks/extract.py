@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from torchpore.core.arguments import check_choice
+from torchpore.core.batch import batched
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
 from torchpore.core.network import Network
 from torchpore.core.sample import Box, even_axes, in_grid, trimmed
@@ -17,6 +18,7 @@ from torchpore.networks.watershed import watershed_network
 _METHODS: dict[str, Any] = {"watershed": watershed_network, "skeleton": skeleton_network}
 
 
+@batched
 def extract_network(medium: MediumLike, *, method: str = "watershed", **options: Any) -> Network:
     """Reduce a pore space to pores and throats with their conductances.
 

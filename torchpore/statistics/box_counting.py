@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from torchpore.core.batch import batched
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, hard_pore
 from torchpore.geometry.points import PointCloud, halvings
@@ -18,6 +19,7 @@ _FINEST = 2.0**-20
 _BLOCK = 2**18
 
 
+@batched
 def box_dimension(data: PatternLike, *, sizes: Scales = None, fit_range: FitRange = None) -> FractalMeasure:
     """The exponent D in N(ε) ∝ ε^−D, where N counts the boxes of side ε that hold any of the set.
 
@@ -59,6 +61,7 @@ def box_dimension(data: PatternLike, *, sizes: Scales = None, fit_range: FitRang
     )
 
 
+@batched
 def information_dimension(data: PatternLike, *, sizes: Scales = None, fit_range: FitRange = None) -> FractalMeasure:
     """Box counting with each box weighted by its share p of the trace length, the points or the pore volume.
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import torch
 
 from torchpore.core.arguments import check_axis
 from torchpore.core.arrays import has_values
+from torchpore.core.batch import Batch, batched
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium, MediumLike, as_medium, sample_voxels
@@ -43,6 +44,9 @@ def two_point(
 ) -> Correlation: ...
 @overload
 def two_point(medium: MediumLike, *, max_lag: Length | None = None, full: Literal[True]) -> CorrelationMap: ...
+@overload
+def two_point(medium: Batch, **options: Any) -> Batch: ...
+@batched
 def two_point(
     medium: MediumLike, *, axis: int | None = None, max_lag: Length | None = None, full: bool = False
 ) -> Correlation | CorrelationMap:
@@ -76,6 +80,9 @@ def autocorrelation(
 ) -> Correlation: ...
 @overload
 def autocorrelation(medium: MediumLike, *, max_lag: Length | None = None, full: Literal[True]) -> CorrelationMap: ...
+@overload
+def autocorrelation(medium: Batch, **options: Any) -> Batch: ...
+@batched
 def autocorrelation(
     medium: MediumLike, *, axis: int | None = None, max_lag: Length | None = None, full: bool = False
 ) -> Correlation | CorrelationMap:
@@ -137,6 +144,7 @@ def pooled_autocorrelation(media: Sequence[Medium], *, max_lag: float | None = N
     return _result(media[0], lags, _normalised(values, 0, fraction), fraction)  # type: ignore[return-value]
 
 
+@batched
 def correlation_length(
     medium: MediumLike | Correlation, *, axis: int | None = None, max_lag: Length | None = None
 ) -> torch.Tensor:

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from torchpore.core.arguments import check_axis, check_porosity
+from torchpore.core.batch import batched
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.medium import MediumLike, as_medium
@@ -99,6 +100,7 @@ class RepresentativeVolume(Record):
         return {"size": size, "tolerance": f"{self.tolerance:g}", "porosity": f"{self.porosity:.4g}"}
 
 
+@batched
 def porosity_profile(medium: MediumLike, *, axis: int = 0) -> PorosityProfile:
     """The porosity of each section across ``axis``, and of its left and right halves.
 
@@ -131,6 +133,7 @@ def porosity_profile(medium: MediumLike, *, axis: int = 0) -> PorosityProfile:
     return PorosityProfile(positions, pore.sum(1) / sample.sum(1), pore / sample, axis, medium.unit)
 
 
+@batched
 def axis_correlations(medium: MediumLike, *, max_lag: Length | None = None) -> AxisCorrelations:
     """The autocorrelation and the correlation length along each axis, each at its own spacing.
 
@@ -152,6 +155,7 @@ def axis_correlations(medium: MediumLike, *, max_lag: Length | None = None) -> A
     return AxisCorrelations(torch.stack([correlation_length(curve) for curve in curves]), curves, medium.unit)
 
 
+@batched
 def representative_volume(medium: MediumLike, *, tolerance: float = 0.05) -> RepresentativeVolume:
     """The scatter of porosity between cubes of growing size, and the size at which it is small enough.
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from torchpore.core.arguments import check_choice
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
@@ -18,6 +19,7 @@ _CELLS = {2: 1024, 3: 128}
 _BLOCK = 2**17
 
 
+@batched
 def lacunarity(
     data: PatternLike, *, method: str = "gliding-box", sizes: Scales = None, fit_range: FitRange = None
 ) -> FractalMeasure:

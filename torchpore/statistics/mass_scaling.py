@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium
@@ -19,6 +20,7 @@ _CENTRES = 512
 _CANDIDATES = 16 * _CENTRES
 
 
+@batched
 def mass_dimension(
     data: PatternLike, *, centre: Any = None, sizes: Scales = None, fit_range: FitRange = None
 ) -> FractalMeasure:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import torch
 
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, cubic_step
 from torchpore.core.record import Record
@@ -41,6 +42,7 @@ class MinkowskiFunctionals(Record):
     unit: str
 
 
+@batched
 @traced_descriptor
 def minkowski_functionals(medium: MediumLike, *, radii: Sequence[Length] | None = None) -> MinkowskiFunctionals:
     """Volume, surface, mean curvature and Euler number of the pore space after erosion or dilation by balls.

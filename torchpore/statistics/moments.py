@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from torchpore.core.arrays import has_values, to_numpy
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium
@@ -38,6 +39,7 @@ class Moments(Record):
     unit: str
 
 
+@batched
 def moment(medium: MediumLike, offsets: Sequence[Sequence[int]]) -> torch.Tensor:
     """The mean of (Z(x) − φ)(Z(x + u₁) − φ)…(Z(x + uₙ₋₁) − φ), over the variance to the power n/2.
 
@@ -80,6 +82,7 @@ def moment(medium: MediumLike, offsets: Sequence[Sequence[int]]) -> torch.Tensor
     return total / count / _variance(squares / cells) ** (len(points) / 2)
 
 
+@batched
 def moments(medium: MediumLike, *, max_lag: Length | None = None) -> Moments:
     """The second-, third- and fourth-order `moment` on the corners of a square, against its side.
 

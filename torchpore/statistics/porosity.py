@@ -2,9 +2,11 @@
 
 import torch
 
+from torchpore.core.batch import batched
 from torchpore.core.medium import MediumLike, as_medium
 
 
+@batched
 def porosity(medium: MediumLike) -> torch.Tensor:
     """The fraction of the sample that is pore; cells outside ``valid`` do not count.
 

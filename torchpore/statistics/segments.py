@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import torch
 
 from torchpore.core.arguments import check_axis, check_choice
+from torchpore.core.batch import batched
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, as_medium, cubic_step, hard_pore
@@ -38,6 +39,7 @@ class ChordLengths(Record):
     unit: str
 
 
+@batched
 @traced_descriptor
 def lineal_path(
     medium: MediumLike, *, axis: int | None = None, max_lag: Length | None = None, phase: str = "pore"
@@ -78,6 +80,7 @@ def lineal_path(
     return Correlation(lags, torch.stack(curves).nanmean(0), unit=medium.unit)
 
 
+@batched
 @traced_descriptor
 def chord_lengths(
     medium: MediumLike, *, axis: int | None = None, max_lag: Length | None = None, phase: str = "pore"
@@ -125,6 +128,7 @@ def chord_lengths(
     return ChordLengths(lags[1:], total[2:] / total[1], lags[1] * total[0] / total[1], medium.unit)
 
 
+@batched
 def cluster_function(medium: MediumLike, *, axis: int | None = None, max_lag: Length | None = None) -> Correlation:
     """The probability that two points lie in the same face-connected pore cluster, against their distance.
 

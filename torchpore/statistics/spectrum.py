@@ -5,6 +5,7 @@ import math
 import torch
 
 from torchpore.core.arrays import has_values
+from torchpore.core.batch import batched
 from torchpore.core.medium import MediumLike, as_medium, sample_voxels
 from torchpore.core.record import Record
 from torchpore.statistics.pairs import centred, power_columns
@@ -28,6 +29,7 @@ class Spectrum(Record):
     unit: str
 
 
+@batched
 def power_spectrum(medium: MediumLike, *, full: bool = False) -> Spectrum:
     """The periodogram of the pore phase less its mean: the Fourier transform of its covariance.
 

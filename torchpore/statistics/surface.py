@@ -10,12 +10,14 @@ import torch
 from scipy.spatial import SphericalVoronoi
 
 from torchpore.core.arguments import check_choice
+from torchpore.core.batch import batched
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.tracing import traced_descriptor
 from torchpore.statistics.pairs import piece_rows
 from torchpore.statistics.windows import total
 
 
+@batched
 @traced_descriptor
 def specific_surface(medium: MediumLike, *, method: str = "crofton") -> torch.Tensor:
     """Wall area per bulk volume; for a section, perimeter per area.

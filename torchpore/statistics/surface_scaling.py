@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, MediumLike, cubic_step, sample_voxels
 from torchpore.statistics.patterns import as_pattern
@@ -11,6 +12,7 @@ from torchpore.statistics.scaling import FitRange, FractalMeasure, Scales, fit_l
 from torchpore.statistics.surface import wall_crossings
 
 
+@batched
 def surface_dimension(medium: MediumLike, *, sizes: Scales = None, fit_range: FitRange = None) -> FractalMeasure:
     """The dimension D of the pore surface, from its area A(ℓ) ∝ ℓ^(2−D) when seen with a step ℓ.
 

@@ -9,6 +9,7 @@ import torch
 from scipy import stats
 
 from torchpore.core.arguments import check_axis, check_choice, check_count, check_tolerance
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError, warn
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, MediumLike, as_medium
@@ -28,6 +29,7 @@ _CHECKED_VOXEL_PECLET = 300
 _CONVECTIVE = 10  # times the value at rest, above which the power law is fitted
 
 
+@batched
 def dispersion(
     medium: MediumLike,
     *,
@@ -126,6 +128,7 @@ def dispersion(
     )
 
 
+@batched
 def dispersion_curve(
     medium: MediumLike,
     *,

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import torch
 
 from torchpore.core.arguments import check_axis, check_choice
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError
 from torchpore.core.medium import MediumLike, as_medium
 from torchpore.core.network import Network
@@ -25,6 +26,7 @@ _VOXEL_DEFAULTS = {"boundary": "sealed", "refine": 1}
 Result = TypeVar("Result", Permeability, FormationFactor)
 
 
+@batched
 @traced_solve(length_power=2)
 def permeability(
     medium: MediumLike | Network,
@@ -119,6 +121,7 @@ def permeability(
     return dataclasses.replace(result, refined=values, extrapolated=extrapolate(values))
 
 
+@batched
 @traced_solve(length_power=0)
 def formation_factor(
     medium: MediumLike | Network,

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+from torchpore.core.batch import batched
 from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.results import ConductivityTensor, PermeabilityTensor
@@ -20,6 +21,7 @@ Solver = type[Flow] | type[Conduction]
 _LEAST_DETERMINANT = 0.25  # below it, the solves' mean gradients point too nearly the same way
 
 
+@batched
 @traced_solve(length_power=2)
 def permeability_tensor(
     medium: MediumLike,
@@ -66,6 +68,7 @@ def permeability_tensor(
     return PermeabilityTensor(**fields, unit=f"{medium.unit}²")
 
 
+@batched
 @traced_solve(length_power=0)
 def conductivity_tensor(
     medium: MediumLike,

@@ -8,6 +8,7 @@ from typing import Any, cast
 import torch
 
 from torchpore.core.arguments import as_tensor
+from torchpore.core.errors import warn
 from torchpore.core.network import Network
 from torchpore.core.tracing import Function, slope, trace_of
 
@@ -16,6 +17,10 @@ _CLOSING = 2.5
 the hard sample's. It was chosen for that alone: as the graded layer thins, every power gives the same gradient."""
 _TOLERANCE = 1e-2
 """Of the twin's solve: well below the scatter of gradients between samples."""
+_SOFT = (
+    "a soft sample's throats are too open, so following the gradient of its K or F can take the hard rock the wrong "
+    "way: draw the sample with differentiable=True in place of softness="
+)
 
 
 def traced_solve(*, length_power: int) -> Callable[[Function], Function]:
@@ -30,6 +35,8 @@ def traced_solve(*, length_power: int) -> Callable[[Function], Function]:
             trace = trace_of(medium)
             if trace is None or options.get("conductance") is not None:
                 return solve(medium, *arguments, **options)
+            if not trace.hard:
+                warn(_SOFT)
             fractions = trace.graded.pore - trace.drift
             twin = dataclasses.replace(trace.graded, pore=fractions**_CLOSING if trace.hard else fractions)
             if options.get("micro_permeability") is not None and trace.zoom.requires_grad:  # it does not grow
