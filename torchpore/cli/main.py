@@ -22,22 +22,24 @@ from torchpore.core.errors import TorchporeError, TorchporeWarning
 from torchpore.core.progress import show_progress
 from torchpore.jobs import commands
 from torchpore.report.results import to_json
+from torchpore.studio.command import Studio
 
 _TORCH_MEMORY = re.compile("out of memory|not enough memory|can't allocate memory|ALLOC_FAILED|bad_alloc")
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of ``torchpore`` with every module of ``jobs/commands`` as a command."""
+    """The parser of ``torchpore`` with every module of ``jobs/commands`` as a command, and the studio."""
     parser = CommandParser(
         prog="torchpore",
         description="Digital rock: from a thin section to a 3-D pore space, its permeability and formation factor.",
-        epilog="Try:  torchpore predict --example --out demo",
+        epilog="Try:  torchpore studio\n      torchpore predict --example --out demo",
     )
     parser.add_argument("--version", action="version", version=f"torchpore {torchpore.__version__}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for entry in pkgutil.iter_modules(commands.__path__):
-        job = getattr(importlib.import_module(f"{commands.__name__}.{entry.name}"), entry.name.capitalize())
-        add_job(subparsers.add_parser(entry.name, help=job.__doc__, description=job.__doc__, epilog=job.examples), job)
+    names = [entry.name for entry in pkgutil.iter_modules(commands.__path__)]
+    jobs = {name: getattr(importlib.import_module(f"{commands.__name__}.{name}"), name.capitalize()) for name in names}
+    for name, job in (jobs | {"studio": Studio}).items():
+        add_job(subparsers.add_parser(name, help=job.__doc__, description=job.__doc__, epilog=job.examples), job)
     return parser
 
 

@@ -1,0 +1,75 @@
+"""Segmenting within a second, whatever the size: a large photograph is thinned, until the exact classes are ready."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from torchpore.core.medium import Medium
+from torchpore.imaging.annotations import Annotations
+from torchpore.imaging.blocks import Box
+from torchpore.imaging.request import Rule
+from torchpore.imaging.segment import to_medium
+from torchpore.io.image import Image
+from torchpore.io.opening import parse_crop
+from torchpore.io.read import find_phases
+from torchpore.jobs.fields.listing import Field
+from torchpore.jobs.fields.segmenter import Grid, Plan, Segmenter, touched_up
+from torchpore.studio.pictures import coarse_enough, drawings, facts, picture
+from torchpore.studio.workspace import Workspace, stamp
+
+MOST_PIXELS = 640 * 480
+_RULE = ("pore", "threshold", "smoothing", "despeckle", "micro_threshold", "labels", "recipe")
+
+
+class Drafter(Segmenter):
+    """The job's segmenter, on every second, third... row and column of a picture that is too large to be quick."""
+
+    def __init__(self, space: Workspace) -> None:
+        super().__init__()
+        self.space = space
+        self._thinned = functools.lru_cache(64)(self._cut)
+
+    def grid(self, field: Field) -> Grid:
+        shape = tuple(facts(self.space, field.path)["shape"])
+        crop = parse_crop(field.reading.get("crop"), shape)
+        box = tuple(slice(*part.indices(size)[:2]) for part, size in zip(crop, shape, strict=True))
+        return Grid(shape, box, 1 if len(field.files()) > 1 else coarse_enough(box, 1, MOST_PIXELS))
+
+    def read(self, field: Field, options: dict[str, Any], outside: np.ndarray | None) -> Medium:
+        if (grid := self.grid(field)).step == 1:
+            return super().read(field, options, outside)
+        return self._segmented(field, grid, options, outside)
+
+    def window(self, plan: Plan, box: Box, step: int) -> Medium:
+        """A box in more detail, by the recipe of the thinned picture."""
+        grid = self.grid(plan.field)._replace(box=box, step=step)
+        marks, outside = self.painted(plan.field, grid)
+        recipe = self.recipe(plan)
+        options = {"recipe": recipe, "pore": None if recipe else plan.field.reading.get("pore"), "mask": "none"}
+        options |= {"smoothing": 0.7, "despeckle": 4} if step == 1 and recipe else {}
+        medium = self._segmented(plan.field, grid, options, outside)
+        return medium if marks is None else touched_up(medium, marks)
+
+    def image(self, field: Field, grid: Grid) -> Image:
+        """The pixels of a grid, of which those under a scale bar or a caption are not valid."""
+        ends = tuple((part.start, part.stop) for part in grid.box)
+        searched = field.reading.get("mask") is None or "scale_bar" in field.reading
+        return self._thinned(field.path, stamp(field.path), ends, grid.step, searched)
+
+    def _cut(self, path: Any, _: Any, ends: tuple[tuple[int, int], ...], step: int, searched: bool) -> Image:
+        whole, box = picture(path), tuple(slice(*each, step) for each in ends)
+        drawn = Annotations((whole.shape[0], whole.shape[1]), drawings(self.space, path)["boxes"] if searched else ())
+        masks = [mask[box] for mask in (drawn.valid(), whole.valid) if mask is not None]
+        valid = np.logical_and.reduce(masks) if masks else None
+        return dataclasses.replace(whole, values=whole.values[box].copy(), valid=valid, micro=None, stamp={})
+
+    def _segmented(self, field: Field, grid: Grid, options: dict[str, Any], outside: np.ndarray | None) -> Medium:
+        """Neighbours in a thinned picture lie far apart in the rock, so they are not blurred or taken for specks."""
+        image = self.image(field, grid)
+        known = image.valid if outside is None else ~outside if image.valid is None else image.valid & ~outside
+        options = {"smoothing": 0, "despeckle": 0} | options
+        rule = Rule.parse(*(options.get(name) for name in _RULE))
+        mask = {"none": False, "false": False, "circle": "circle"}.get(str(options.get("mask")).lower())
+        return to_medium(find_phases(image, rule, mask, known, drawings=False), None, None)

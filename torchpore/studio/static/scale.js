@@ -1,0 +1,131 @@
+// Step 1: the pixel size, the crop and the mask.
+
+import { get, imageAddress } from "./api.js";
+import { photograph, steps, strokes, tool, viewer, whole } from "./bench.js";
+import { $, fill, h, number, tell } from "./dom.js";
+import { dimBeyond, drawBox, drawRuler, drawStrokes, rectangle } from "./marks.js";
+import { changed, edit, field, onChange, place, store } from "./store.js";
+
+let shown, found, ruler;
+
+const lengthOf = ([from, to]) => Math.hypot(to[0] - from[0], to[1] - from[1]);
+const scaled = ({ options, spacing }) => options.spacing || options.scale_bar || spacing;
+const inMicrometres = (length) => `${Number(length.toPrecision(9))}um`;
+const searching = () => field().options.mask !== "none";
+
+function boxOf(ends) {
+  const sorted = (axis, size) => ends.map((end) => Math.min(Math.max(Math.round(end[axis]), 0), size)).sort((a, b) => a - b);
+  return [...sorted(1, field().shape[0]), ...sorted(0, field().shape[1])];
+}
+
+/** A length that was typed, with a decimal point or comma. */
+function typed(input) {
+  const value = /^[1-9]\d{0,2},\d{3}$/.test(input.value.trim()) ? NaN : Number(input.value.replace(",", "."));
+  if (!(value > 0 && value < Infinity)) throw new Error(`“${input.value}” is not a length: write a number above zero, such as 500 or 2.6.`);
+  return value;
+}
+
+/** The size of a pixel in metres, if it is known. */
+function pixel() {
+  const { options, spacing } = field();
+  return options.spacing ?? (options.scale_bar ? found?.bar && options.scale_bar / found.bar : spacing);
+}
+
+/** The scale in words; null if there is none. */
+function scaleNow() {
+  const { options, shape } = field(), metres = pixel();
+  if (options.scale_bar && !found) return ["Measuring the bar…"];
+  const source = options.spacing ? "" : options.scale_bar ? ", from its bar" : ", as the file states";
+  return metres ? [h("b", {}, `✓ ${number(metres * 1e6, 4)} µm a pixel`), `${source}. The picture is ${number(metres * shape[1] * 1e3)} mm wide.`] : null;
+}
+
+function barInWords() {
+  if (ruler) return `You measured a bar of ${lengthOf(ruler).toFixed(1)} pixels.`;
+  if (!found) return "Looking for a scale bar…";
+  if (found.bar) return `A scale bar of ${number(found.bar, 4)} pixels was found.`;
+  return "No scale bar was found. If there is one, choose “Measure a bar” and drag along it.";
+}
+
+async function arrive() {
+  const here = shown, [first, ...others] = store.details.fields;
+  found = ruler = null;
+  $("#bar-length").value = $("#pixel").value = "";
+  $("#every input").checked = others.every((other) => String(other.shape) === String(first.shape));
+  const answer = await get(`samples/${place()}/drawings`);
+  if (here !== shown) return;
+  found = answer;
+  changed();
+}
+
+function draw() {
+  if (store.step !== "scale" || !field()) return;
+  const own = field(), { crop } = own.options;
+  if (shown !== (shown = place() + own.version)) arrive();
+  $("#scale-now").classList.toggle("lacking", !scaleNow());
+  fill($("#scale-now"), scaleNow() ?? [h("b", {}, "! No scale yet."), " Permeability needs one."]);
+  const lacking = store.details.fields.filter((each) => !scaled(each)).length;
+  $("#unscaled").hidden = !(pixel() && lacking);
+  fill($("#unscaled span"), `${lacking} of the other photographs ${lacking > 1 ? "have" : "has"} no scale. Is the magnification the same?`);
+  fill($("#bar-text"), barInWords());
+  $("#bar-entry").hidden = !(ruler || found?.bar);
+  const box = !ruler && found?.bar && found.boxes.filter((each) => Math.max(...rectangle(each).slice(2)) >= found.bar)
+    .sort((a, b) => a[3] - a[2] - (b[3] - b[2]))[0];
+  if (!($("#bar-picture").hidden = !box)) $("#bar-picture").src = imageAddress(place(), "photograph", box, 1, own.version);
+  $("#every").hidden = store.details.fields.length < 2;
+  $("#searching").hidden = !found?.boxes.length && searching();
+  $("#searching input").checked = searching();
+  $("#uncrop").disabled = !crop;
+  $("#unmask").disabled = !strokes("outside").length;
+  const size = `${rectangle(own.box).slice(2).join(" × ")} pixels`;
+  fill($("#left-out"), crop ? `Cropped to ${size}.` : `The whole picture: ${size}.`, " Use the tools above it to leave out what is not rock.");
+}
+
+const those = (test) => store.details.fields.flatMap((each, index) => (test(each) ? [index] : []));
+
+async function setScale(set) {
+  await edit({ set, fields: those((each) => each === field() || $("#every input").checked) });
+  tell();
+}
+
+steps.scale = {
+  caption: (each) => !scaled(each) && "! no scale",
+  paint(context, unit) {
+    const ends = viewer.drag?.length ? [viewer.drag[0], viewer.drag.at(-1)] : null;
+    const kept = ends && tool() === "crop" ? boxOf(ends) : field().box, line = ends && tool() === "measure" ? ends : ruler;
+    photograph.draw(context);
+    drawStrokes(context, strokes("outside", "inside"), unit, 0.8);
+    dimBeyond(context, whole(field()), kept);
+    for (const box of searching() ? found?.boxes ?? [] : []) drawBox(context, box, unit);
+    if (String(kept) !== String(whole(field()))) drawBox(context, kept, unit);
+    if (line) drawRuler(context, line, unit);
+  },
+  async dragged(name, ends) {
+    if (lengthOf(ends) * viewer.scale < 6) return;
+    if (name === "measure") {
+      ruler = ends;
+      changed();
+      return $("#bar-length").focus();
+    }
+    const [top, bottom, left, right] = boxOf(ends);
+    if (Math.min(bottom - top, right - left) < 32) throw new Error("That box is too small: keep at least 32 pixels each way.");
+    await edit({ set: { crop: [`${top}:${bottom}`, `${left}:${right}`] } });
+  },
+};
+
+$("#bar-form").onsubmit = async (event) => {
+  event.preventDefault();
+  const length = typed($("#bar-length")), unit = $("#bar-unit").value, micrometres = length * (unit === "mm" ? 1000 : 1);
+  const others = store.details.fields.filter((each) => each !== field() && $("#every input").checked);
+  const spacing = inMicrometres(micrometres / (ruler ? lengthOf(ruler) : found.bar));
+  await setScale(ruler || others.length ? { spacing } : { scale_bar: length + unit });
+};
+$("#pixel-form").onsubmit = async (event) => {
+  event.preventDefault();
+  await setScale({ spacing: `${typed($("#pixel"))}um` });
+};
+$("#unscaled button").onclick = () => edit({ set: { spacing: inMicrometres(pixel() * 1e6) }, fields: those((each) => !scaled(each)) });
+$("#searching input").onchange = ({ target }) => edit({ set: { mask: target.checked ? null : "none" } });
+$("#uncrop").onclick = () => edit({ set: { crop: null } });
+$("#unmask").onclick = () => edit({ clear: "mask" });
+$("#remove-field").onclick = () => edit({ remove: true });
+onChange(draw);

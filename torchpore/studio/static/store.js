@@ -1,0 +1,54 @@
+// What the page knows: the folder's state, where the user is, and the open sample. Screens redraw when it changes.
+
+import { get, save } from "./api.js";
+
+export const WELL = ".well";
+export const store = { state: null, details: null, id: "", step: "", index: 0 };
+const listeners = [];
+let asked = 0;
+
+export const onChange = (listener, { first = false } = {}) => listeners[first ? "unshift" : "push"](listener);
+export const sample = () => store.state.samples.find((each) => each.id === store.id);
+export const field = () => (store.details?.id === store.id ? store.details.fields[store.index] : undefined);
+export const place = () => `${store.id}/${store.index}`;
+export const target = () => (store.id === WELL ? store.state.well : sample());
+export const active = ({ run }) => ["waiting", "running"].includes(run.state);
+export const link = (id, step, index = id === store.id ? store.index : 0) => `#${id}/${step}/${index}`;
+export const changed = () => store.state && listeners.forEach((listener) => listener());
+
+export function go(...where) {
+  location.hash = link(...where);
+}
+
+export async function refresh() {
+  const mine = ++asked, state = await get("state");
+  if (mine < asked && store.state) return;
+  store.state = state;
+  changed();
+}
+
+/** Open what the address names. */
+export async function follow() {
+  const [id = "", step = "", index] = location.hash.slice(1).split("/");
+  Object.assign(store, { id, step, index: Number(index) || 0 });
+  changed();
+  if (sample() && !sample().problem) received(await get(`samples/${id}`));
+}
+
+function received(details) {
+  if (details.id !== store.id) return;
+  store.details = details;
+  store.index = Math.max(0, Math.min(store.index, details.fields.length - 1));
+  changed();
+}
+
+/** Change the open field, as edits.py describes. */
+export async function edit(change) {
+  received(await save("POST", `samples/${place()}`, change));
+  refresh();
+}
+
+export async function undo() {
+  received(await save("POST", `samples/${store.id}/undo`));
+  refresh();
+}

@@ -1,0 +1,66 @@
+"""The studio's folder, beyond which nothing is read or written."""
+
+import json
+import threading
+from pathlib import Path
+from typing import Any
+
+from torchpore.core.errors import InputError
+from torchpore.io.atomic import PathLike, expanded, write_text
+from torchpore.jobs.ensemble.plan import digest
+
+HIDDEN = ".studio"
+"""For previews, undo and logs. Deleting it loses no work."""
+CATCHING = threading.RLock()
+"""Held while warnings are caught, which Python does for all threads at once."""
+_MOST_CACHED = 3000
+
+
+class Workspace:
+    """Paths within a folder. ``writing`` is held while a file is read, changed and written back."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.root, self.writing = expanded(folder).resolve(), threading.RLock()
+        if self.root.is_file():
+            raise InputError(f"{folder} is a file: name a folder for the studio's work")
+        self.inside(HIDDEN, "cache").mkdir(parents=True, exist_ok=True)
+
+    def inside(self, *parts: PathLike) -> Path:
+        """A path from the folder, unless it, or a link on the way, leads out."""
+        path = self.root.joinpath(*parts)
+        if "\0" in str(path) or not path.resolve().is_relative_to(self.root):
+            raise InputError(f"{path.name} lies outside the studio's folder: drop the file on the page instead")
+        return path
+
+    def name_of(self, path: Path) -> str:
+        """A path as it is written from the folder."""
+        return path.relative_to(self.root).as_posix()
+
+    def cached(self, key: Any, suffix: str) -> Path:
+        """The place for something that depends only on ``key``."""
+        return self.inside(HIDDEN, "cache", digest(repr(key)) + suffix)
+
+    def prune(self) -> None:
+        """Drop the oldest previews."""
+        files = sorted(self.inside(HIDDEN, "cache").iterdir(), key=lambda file: file.lstat().st_mtime)
+        for file in files[:-_MOST_CACHED]:
+            file.unlink()
+
+
+def stamp(path: Path) -> tuple[str, int, int]:
+    """What changes when a file does."""
+    status = path.stat()
+    return str(path), status.st_size, status.st_mtime_ns
+
+
+def read_json(path: Path) -> Any:
+    """A file's content, or None if it is missing or damaged."""
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except (FileNotFoundError, ValueError):
+        return None
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Replace a file atomically."""
+    write_text(path, json.dumps(content, indent=1) + "\n", overwrite=True)
