@@ -22,6 +22,7 @@ from torchpore.measurements.measure import Measurements, describe_grid, measure
 from torchpore.measurements.options import GROUPS, Measuring, Selecting
 from torchpore.measurements.pores import laboratory_intrusion
 from torchpore.measurements.serial import add_alignment
+from torchpore.prediction.further import pooled_options
 from torchpore.report.results import to_json
 
 Device = torch.device | str
@@ -48,7 +49,7 @@ def measure_files(
     sheet.lines["input"] = source.name
     if source.alignment is not None:
         add_alignment(sheet, source.alignment)
-    for part in ("values", "lines", "results"):
+    for part in ("values", "lines", "results", "curves"):
         getattr(sheet, part).update(getattr(found, part))
     return _finished(sheet, [source], folder, command=command_line("measure", paths, options, seed=seed))
 
@@ -77,7 +78,7 @@ def predict_files(
             add_alignment(stack := Measurements(alignment.medium, seed), alignment)
             _add_further(sheet, "stack", "aligned stack", stack, GROUPS["serial"])
         first = Measurements(prediction.volume, seed, options.settings(Measuring), bool(out))
-        _add_further(sheet, "realisation", "first realisation", first, names)
+        _add_further(sheet, "realisation", "first realisation", first, [x for x in names if not QUANTITIES[x].trace])
     sheet.settings.update(options.settings(PredictOptions))
     sheet.warnings.extend(dict.fromkeys([*caught, *prediction.warnings]))
     return _finished(
@@ -96,6 +97,7 @@ def predict_inputs(
 ) -> "tp.Prediction":
     """`tp.predict` on sections or a table that have been read."""
     options.check(inputs[0].data.unit)
+    pooled = [name for name in options.requested(further=True) if QUANTITIES[name].pooled]
     return tp.predict(
         _source(inputs),
         **_fitting(options),
@@ -105,7 +107,8 @@ def predict_inputs(
         calibration=options.calibration,
         method=options.solver,
         realisations=options.realisations,
-        also=[each for each in options.requested(further=True) if QUANTITIES[each].solve],
+        also=pooled,
+        **options.given(*pooled_options(pooled)),
         fields=fields,
         seed=seed,
         device=device,

@@ -7,6 +7,7 @@ from typing import Any
 
 from torchpore.core.arguments import check_axis
 from torchpore.core.caught import caught_warnings
+from torchpore.core.curves import Curves
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.network import Network
 from torchpore.core.progress import progress_bar
@@ -39,6 +40,8 @@ class Measurements(Record):
     results : dict
         Under each heading of the report, the record or the list of records that it shows.
     warnings : list of str
+    curves : dict of Curves
+        Those of each quantity that traces some, under its name.
     """
 
     medium: Medium
@@ -49,6 +52,7 @@ class Measurements(Record):
     lines: dict[str, str] = dataclasses.field(default_factory=dict)
     results: dict[str, Any] = dataclasses.field(default_factory=dict)
     warnings: list[str] = dataclasses.field(default_factory=list)
+    curves: dict[str, Curves] = dataclasses.field(default_factory=dict)
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]

@@ -2,18 +2,20 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import torchpore as tp
 
 Fill = Callable[["tp.Measurements"], None]
+Labelled = Sequence[tuple[Mapping[str, Any], "tp.Curves"]]
+"""The curves of several samples, each after the cells that name its sample in a table."""
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """Something to measure on a medium, for `register_quantity`. It needs ``solve`` or ``fill``.
+    """Something to measure on a medium, for `register_quantity`. It needs ``solve``, ``trace`` or ``fill``.
 
     Attributes
     ----------
@@ -35,6 +37,13 @@ class Quantity:
         The options that it reads. Giving one of them asks for the quantity.
     slow : bool
         Whether it is measured last, so that the refusal of another does not waste it.
+    trace : function, optional
+        From the `Measurements` of a medium to `Curves`. `predict` and ensembles pool them, with a band.
+    explain : function, optional
+        It is given the `Measurements` and the pooled `Curves`, adds its lines to the first, and returns the second
+        with their notes and the laboratory's points.
+    files : dict
+        For each file that an output folder gets, the function from ``(cells, Curves)`` pairs to its text.
     """
 
     name: str
@@ -47,6 +56,14 @@ class Quantity:
     charted: tuple[str, ...] | None = None
     options: tuple[str, ...] = ()
     slow: bool = False
+    trace: Callable[["tp.Measurements"], "tp.Curves"] | None = None
+    explain: Callable[["tp.Measurements", "tp.Curves"], "tp.Curves"] | None = None
+    files: Mapping[str, Callable[[Labelled], str]] = field(default_factory=dict, hash=False)
+
+    @property
+    def pooled(self) -> bool:
+        """Whether `predict` measures it on every realisation."""
+        return bool(self.solve or self.trace)
 
     def mean(self, values: Iterable[float]) -> float:
         """The mean by its rule."""
@@ -58,11 +75,26 @@ class Quantity:
         """Add it to the measurements of a medium."""
         if self.fill:
             self.fill(sheet)
-        elif self.solve:
-            self.record(sheet, [float(self.solve(sheet.medium))])
+        else:
+            self.record(sheet, [self.sample(sheet)])
 
-    def record(self, sheet: "tp.Measurements", values: Sequence[float]) -> None:
-        """Add the value of one medium, or the mean and the spread of several realisations."""
+    def sample(self, sheet: "tp.Measurements") -> Any:
+        """The number or the curves of one medium, for `record`."""
+        return self.trace(sheet) if self.trace else self.solve and float(self.solve(sheet.medium))
+
+    def record(self, sheet: "tp.Measurements", samples: Sequence[Any]) -> None:
+        """Add what one medium gave, or the mean and the spread of several realisations."""
+        (self._record_curves if self.trace else self._record_number)(sheet, samples)
+
+    def _record_curves(self, sheet: "tp.Measurements", each: Sequence["tp.Curves"]) -> None:
+        curves = tp.Curves.pooled(each)
+        sheet.curves[self.name] = curves = self.explain(sheet, curves) if self.explain else curves
+        sheet.results[self.label[0].upper() + self.label.partition(":")[0][1:]] = curves
+        spread = {f"{key}_spread": value for key, value in curves.spread.items()}
+        laboratory = {"laboratory": _tables(curves.laboratory)} if curves.laboratory else {}
+        sheet.values[self.name] = {**curves.numbers, **spread, **_tables(curves.curves), **laboratory}
+
+    def _record_number(self, sheet: "tp.Measurements", values: Sequence[float]) -> None:
         key, unit = self.spelt(sheet.unit)[0], self.unit.format(length=sheet.unit).replace("_", " ")
         sheet.values[key], sheet.lines[self.label] = (mean := self.mean(values)), f"{mean:.4g} {unit}".strip()
         if len(values) > 1:
@@ -87,8 +119,8 @@ def register_quantity(quantity: Quantity) -> Quantity:
     Quantity
         The same one.
     """
-    if not (quantity.solve or quantity.fill) or quantity.average not in ("arithmetic", "harmonic"):
-        raise tp.InputError(f"{quantity.name} needs solve= or fill=, and an average that is arithmetic or harmonic")
+    if not (quantity.pooled or quantity.fill) or quantity.average not in ("arithmetic", "harmonic"):
+        raise tp.InputError(f"{quantity.name} needs solve=, trace= or fill=, and an arithmetic or harmonic average")
     QUANTITIES[quantity.name] = quantity
     return quantity
 
@@ -107,6 +139,10 @@ def owner(path: Iterable[str], *, charted: bool = False) -> Quantity | None:
         for key in each.spelt(unit, charted=charted)
     }
     return next((owners[key] for key in path if key in owners), None)
+
+
+def _tables(curves: Mapping[str, "tp.Curve"]) -> dict[str, Any]:
+    return {name: {"curve": curve.table()} for name, curve in curves.items()}
 
 
 def reciprocal(value: float) -> float:

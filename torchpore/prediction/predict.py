@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 
@@ -10,7 +11,6 @@ from torchpore.core.arguments import check_choice, check_count
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError, warn
-from torchpore.core.options import as_list
 from torchpore.core.progress import progress_bar
 from torchpore.core.seeds import Seed, seed_value, spawn_seeds
 from torchpore.core.units import Length
@@ -21,8 +21,6 @@ from torchpore.inference.loss import Loss, fit_loss
 from torchpore.inference.options import Micropores, Plug
 from torchpore.inference.realisations import TOLERANCE, Box, Solved, draw, solve
 from torchpore.io.atomic import PathLike
-from torchpore.measurements import QUANTITIES
-from torchpore.measurements.measure import Measurements
 from torchpore.models.base import Model
 from torchpore.morphology.capillary import CapillaryCurve
 from torchpore.morphology.clusters import connected_porosity
@@ -30,6 +28,7 @@ from torchpore.prediction.bedding import vertical_ratio
 from torchpore.prediction.budget import Imaged, divide_porosity
 from torchpore.prediction.calibration import Calibration, read_calibration
 from torchpore.prediction.cautions import cautions
+from torchpore.prediction.further import Further
 from torchpore.prediction.physics import solve_plug
 from torchpore.prediction.plug import as_measured
 from torchpore.prediction.records import Prediction
@@ -63,6 +62,7 @@ def predict(
     seed: Seed = None,
     device: torch.device | str | None = None,
     log_dir: PathLike | None = None,
+    **options: Any,
 ) -> Prediction:
     """Fit a model to sections, draw 3-D realisations of it, and find the K and F of the image and of the plug.
 
@@ -87,9 +87,11 @@ def predict(
     spacing : length, optional
         The working resolution; by default the sections' own, unless that is needlessly fine.
     also : sequence of str
-        Quantities that are one number each, such as ``"surface"``, to solve in every realisation too.
+        Quantities to measure on every realisation too and pool, such as ``"surface"``.
     fields : bool
         Whether to keep the first realisation's velocity field, as ``flow``.
+    **options
+        Those of the quantities in ``also``, as `measure` takes them.
 
     Returns
     -------
@@ -118,8 +120,7 @@ def predict(
     if not isinstance(intrusion_curve, CapillaryCurve | None):
         raise InputError("intrusion_curve must be a CapillaryCurve: open its file with tp.read_capillary_curve")
     calibration = calibration if isinstance(calibration, Calibration) else read_calibration(calibration)
-    single = [name for name, quantity in QUANTITIES.items() if quantity.solve]
-    further = [QUANTITIES[check_choice(name, single, name="quantity of one number")] for name in as_list(also)]
+    further = Further(also, options, plug.total)
     seed, train = seed_value(seed), loss and functools.partial(fit_loss, loss=loss)
     _, _, _, check_seed, draw_seed = spawn_seeds(seed, 5)  # the first three are the fit's
     with caught_warnings(show=False) as caught:
@@ -128,14 +129,12 @@ def predict(
         )
         rock, box, evidence = fitted.model, fitted.box, fitted.evidence
         seeds = spawn_seeds(draw_seed, count or box.realisations(rock.porosity))
-        volume, each, numbers = draw(rock, box, seeds[0], micro=True), [], []
+        volume, each = draw(rock, box, seeds[0], micro=True), []
         for index, own_seed in enumerate(progress_bar(seeds, label="realisations")):
             drawn = draw(rock, box, own_seed, micro=bool(further)) if index else volume
             each.append(solve(drawn, box, method))
-            numbers.append([float(quantity.solve(drawn)) for quantity in further if quantity.solve])
-        solved, means = Solved.stack(each), Measurements(volume, seed)
-        for quantity, values in zip(further, zip(*numbers, strict=True), strict=True):
-            quantity.record(means, values)
+            further.add(drawn, own_seed)
+        solved, means = Solved.stack(each), further.pooled(volume, seed)
         mean, factor = float(solved.permeability.mean()), float(1 / solved.conductivity.mean())
 
         matches: tuple[DescriptorMatch, ...] = ()
@@ -186,7 +185,7 @@ def predict(
         seed=seed,
         voxel=box.voxel,
         flow=properties.permeability(volume, boundary="periodic", tolerance=TOLERANCE) if keep_flow else None,
-        means=means if further else None,
+        means=means,
         plug_permeability=plug_k,
         plug_formation_factor=plug_f,
         plug_rock=core,

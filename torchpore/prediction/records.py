@@ -89,7 +89,7 @@ class Prediction(Record):
     flow : Permeability or None
         Stokes flow in ``volume`` along axis 0, with its velocity, if it was kept.
     means : Measurements or None
-        The mean and the spread, over the realisations, of the quantities in ``also``.
+        The mean and the spread or the band, over the realisations, of the quantities in ``also``.
     plug_rock : PlugRock or None
         What the plug's estimates rest on, for a `Calibration` to learn from.
     kv_kh : Anisotropy or None

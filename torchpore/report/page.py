@@ -88,7 +88,7 @@ def write_report(
         own, warnings = own | prediction.results, [*prediction.warnings, *warnings]
         prediction = prediction.medium
     elif isinstance(prediction, Prediction):
-        own = prediction.means.lines if prediction.means else {}
+        own = prediction.means._summary() | prediction.means.results if prediction.means else {}
     elif not isinstance(prediction, Medium):
         raise InputError(f"a report shows a Prediction or a Medium, not {type(prediction).__name__}: call tp.predict")
     check_writable(path, overwrite=overwrite)

@@ -74,7 +74,8 @@ def describe_prediction(prediction: Prediction, names: Sequence[str]) -> Measure
         "solved": f"{len(k.realisations)} realisation{'s' * (len(k.realisations) > 1)}, by {solver}",
     }
     means = prediction.means or Measurements(prediction.volume)
-    return Measurements(prediction.volume, prediction.seed, values=values | means.values, lines=lines | means.lines)
+    values, lines = values | means.values, lines | means.lines
+    return Measurements(prediction.volume, prediction.seed, values=values, lines=lines, curves=means.curves)
 
 
 def plug_values(permeability: PlugEstimate | None, formation_factor: PlugEstimate | None) -> dict[str, Any]:
