@@ -1,5 +1,7 @@
 from .core.batch import Batch as Batch
 from .core.correlation import Correlation as Correlation
+from .core.curves import Curve as Curve
+from .core.curves import Curves as Curves
 from .core.errors import ConvergenceError as ConvergenceError
 from .core.errors import InputError as InputError
 from .core.errors import LimitError as LimitError
@@ -113,6 +115,9 @@ from .prediction.predict import predict as predict
 from .prediction.records import Estimate as Estimate
 from .prediction.records import Prediction as Prediction
 from .report.page import write_report as write_report
+from .scal.displacement import displacement as displacement
+from .scal.floods import Displacement as Displacement
+from .scal.floods import Flood as Flood
 from .statistics.box_counting import box_dimension as box_dimension
 from .statistics.box_counting import information_dimension as information_dimension
 from .statistics.correlation import CorrelationMap as CorrelationMap

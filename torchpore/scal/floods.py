@@ -1,0 +1,104 @@
+"""What `displacement` returns."""
+
+import math
+
+import torch
+
+from torchpore.core.curves import Curve, Curves
+from torchpore.core.record import Record
+
+
+class Flood(Record):
+    """Drainage or imbibition, point by point in the order of the process. Each field is a (k,) tensor.
+
+    Attributes
+    ----------
+    saturation : tensor
+        Of water, the bound water included.
+    pressure : tensor
+        The oil's less the water's, in Pa. Without a spacing it is that of voxels one metre wide.
+    kr_wetting, kr_nonwetting : tensor
+        The permeability to water and to oil, over that to one fluid alone.
+    resistivity_index : tensor
+        The resistivity over that when the rock is full of water; infinite where no water crosses it.
+    leverett_j : tensor
+        The pressure times √(K/φ), over the tension and the cosine of the drainage angle.
+    trapped_saturation : tensor
+        Of the oil that can no longer leave.
+    """
+
+    saturation: torch.Tensor
+    pressure: torch.Tensor
+    kr_wetting: torch.Tensor
+    kr_nonwetting: torch.Tensor
+    resistivity_index: torch.Tensor
+    leverett_j: torch.Tensor
+    trapped_saturation: torch.Tensor
+
+    def _summary(self) -> dict[str, str]:
+        return {"points": str(len(self.saturation)), "saturation": "{:.3f} to {:.3f}".format(*self.saturation[[0, -1]])}
+
+
+class Displacement(Record):
+    """Oil driven into a rock that is full of water, and water driven in after it.
+
+    Attributes
+    ----------
+    drainage : Flood
+    imbibition : Flood or None
+    entry_pressure : float
+        At which oil first crosses the sample; NaN if drainage stopped short of it.
+    bound_saturation : float
+        The water in clay and micropores, which never moves.
+    saturation_exponent : float
+        Archie's n in drainage, fitted down to a saturation of 0.15.
+    permeability, porosity : float
+        The network's, as the J function takes them. The porosity includes the bound water.
+    tension : float
+    axis : int
+    unit : {"m", "voxel"}
+    """
+
+    drainage: Flood
+    imbibition: Flood | None
+    entry_pressure: float
+    bound_saturation: float
+    saturation_exponent: float
+    permeability: float
+    porosity: float
+    tension: float
+    axis: int
+    unit: str
+
+    @property
+    def irreducible_saturation(self) -> float:
+        """The water that is left at the end of drainage."""
+        return float(self.drainage.saturation[-1])
+
+    @property
+    def residual_saturation(self) -> float:
+        """The oil that is left at the end of imbibition; NaN if there was none."""
+        return math.nan if self.imbibition is None else 1 - float(self.imbibition.saturation[-1])
+
+    @property
+    def curves(self) -> Curves:
+        """The same as tables. Without a spacing they leave the pressure out, and the J function stands for it."""
+        scaled, curves = self.unit == "m", {}
+        for name, flood in {"drainage": self.drainage, "imbibition": self.imbibition}.items():
+            if flood is not None:
+                columns = {"pressure_pa" if key == "pressure" else key: x for key, x in vars(flood).items()}
+                curves[name] = Curve({key: x for key, x in columns.items() if scaled or key != "pressure_pa"}, True)
+        names = "irreducible_saturation", "residual_saturation", "bound_saturation", "saturation_exponent"
+        numbers = {"entry_pressure_pa": self.entry_pressure} if scaled else {}
+        return Curves(curves, numbers | {name: getattr(self, name) for name in names})
+
+    def _summary(self) -> dict[str, str]:
+        entry = (
+            f"{self.entry_pressure / 1e3:.4g} kPa" if self.unit == "m" else f"{self.entry_pressure:.4g} N/m per voxel"
+        )
+        return {
+            "entry_pressure": entry,
+            "irreducible_saturation": f"{self.irreducible_saturation:.3f}",
+            "residual_saturation": f"{self.residual_saturation:.3f}",
+            "saturation_exponent": f"{self.saturation_exponent:.2f}",
+        }
