@@ -38,9 +38,10 @@ class Further:
             except TorchporeError as error:
                 self._refused.setdefault(name, []).append(str(error))
 
-    def pooled(self, first: Medium, seed: int) -> Measurements | None:
-        """The means, spreads and bands. It warns of what was refused."""
+    def pooled(self, first: Medium, seed: int, permeability: float) -> Measurements | None:
+        """The means, spreads and bands. It warns of what was refused. The imaged K is for estimates to stand beside."""
         sheet = self._sheet(first, seed)
+        sheet.values.update({"permeability_m2": permeability} if first.spacing else {})
         for name, found in self._found.items():
             if refused := self._refused.get(name):
                 which = f" on {len(refused)} of {len(refused) + len(found)} realisations" * bool(found)

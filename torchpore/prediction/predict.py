@@ -134,8 +134,9 @@ def predict(
             drawn = draw(rock, box, own_seed, micro=bool(further)) if index else volume
             each.append(solve(drawn, box, method))
             further.add(drawn, own_seed)
-        solved, means = Solved.stack(each), further.pooled(volume, seed)
+        solved = Solved.stack(each)
         mean, factor = float(solved.permeability.mean()), float(1 / solved.conductivity.mean())
+        means = further.pooled(volume, seed, mean)
 
         matches: tuple[DescriptorMatch, ...] = ()
         misfit, from_sections = None, Pair(0.0, 0.0)

@@ -34,7 +34,7 @@ class Process(NamedTuple):
     state: Callable[[int, float], State]
 
     def stations(self, volume: np.ndarray, count: int, scale: float, marks: list[int]) -> list[tuple[int, float]]:
-        """Steps and curvatures, evenly spaced along the curve and at the ``marks``. ``scale`` is a typical curvature."""
+        """Steps and curvatures, evenly spaced along the curve and at the ``marks``. ``scale`` is a typical one."""
         sign, (level, filled, *_) = 1 if self.end > self.start else -1, self.history
         moved = (filled >= 0) & (filled < NEVER)
         gains = np.bincount(filled[moved], volume[moved], len(level))
@@ -42,10 +42,8 @@ class Process(NamedTuple):
         costs = np.maximum.accumulate(np.concatenate([[sign * self.start], level.repeat(2), [sign * self.end]]))
         volumes = np.append(0, gains.cumsum()).repeat(2)
         heights = np.arcsinh(costs / scale)
-        length = sum(
-            share * (values - values[0]) / (np.ptp(values) or 1)
-            for share, values in ((1 - _PRESSURE_SHARE, volumes), (_PRESSURE_SHARE, heights))
-        )
+        by_volume, by_height = ((values - values[0]) / (np.ptp(values) or 1) for values in (volumes, heights))
+        length = by_volume + _PRESSURE_SHARE * (by_height - by_volume)
         places = np.interp(np.linspace(0, length[-1], count)[1:-1], length, np.arange(len(costs)))
         places = np.where(places % 2 > 1, np.ceil(places), places)
         places = np.unique([0, *places, *(2 * step + 2 for step in marks), len(costs) - 1])
@@ -152,4 +150,4 @@ def _at_step(level: np.ndarray, steps: np.ndarray, before: float, never: float) 
 def _open_ends(elements: Elements, *parts: np.ndarray) -> State:
     """The reservoirs hinder neither fluid."""
     reservoir = elements.graph.inlet | (elements.graph.distance == 0)
-    return State(*(np.where(reservoir, 1, part) for part in parts[:3]), parts[3])
+    return State._make([*(np.where(reservoir, 1, part) for part in parts[:3]), parts[3]])

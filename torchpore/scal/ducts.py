@@ -1,7 +1,7 @@
 """Straight ducts with corners: the curvatures at which they fill, and the films that their corners hold.
 
 A curvature is a capillary pressure over the tension. Angles are in radians, through the water. Each duct has three
-kinds of corner, the sharpest first, and ``count`` says how many of each: a square has 2, 1, 1 and a circle none.
+kinds of corner, the sharpest first, and ``corners`` says how many of each: a square has 2, 1, 1 and a circle none.
 A *reach* is how far a meniscus meets the wall from the apex of its corner.
 
 The equations are those of Mason and Morrow (1991), Øren, Bakke and Arntzen (1998) and Valvatne and Blunt (2004).
@@ -21,12 +21,12 @@ _TINY = 1e-300
 
 
 class Ducts(NamedTuple):
-    """``radius`` is the inscribed circle's and ``shape`` the shape factor: (n,). ``half`` angles and ``count``: (n, 3)."""
+    """The inscribed ``radius`` and the ``shape`` factor are (n,); ``half`` angles and ``corners`` are (n, 3)."""
 
     radius: np.ndarray
     shape: np.ndarray
     half: np.ndarray
-    count: np.ndarray
+    corners: np.ndarray
 
     @classmethod
     def of(cls, radius: np.ndarray, shape: np.ndarray, chance: np.ndarray) -> "Ducts":
@@ -53,13 +53,13 @@ class Ducts(NamedTuple):
 
     def spread(self, angle: np.ndarray) -> np.ndarray:
         """(n, 3) the reach times the curvature of a meniscus at this angle; negative where the corner holds none."""
-        return cos(angle[:, None] + self.half) / sin(self.half) * (self.count > 0)
+        return cos(angle[:, None] + self.half) / sin(self.half) * (self.corners > 0)
 
     def entry(self, angle: np.ndarray) -> np.ndarray:
         """The curvature at which a fluid displaces another from the centre, given the angle through that other."""
         turn = pi / 2 - angle[:, None] - self.half
-        corners = (self.count * (turn > 0) * (cos(angle)[:, None] * self.spread(angle) - turn)).sum(1)
-        return (cos(angle) + np.sqrt(np.maximum(cos(angle) ** 2 - 4 * self.shape * corners, 0))) / self.radius
+        films = (self.corners * (turn > 0) * (cos(angle)[:, None] * self.spread(angle) - turn)).sum(1)
+        return (cos(angle) + np.sqrt(np.maximum(cos(angle) ** 2 - 4 * self.shape * films, 0))) / self.radius
 
     def reach(self, curvature: np.ndarray, advancing: np.ndarray, pinned: np.ndarray) -> np.ndarray:
         """(n, 3) a meniscus hinges where drainage ``pinned`` it, and moves once its angle is the advancing one."""
@@ -97,13 +97,13 @@ class Ducts(NamedTuple):
         touching = bulge * cos(self.half) + np.sqrt(np.maximum(1 - (bulge * sin(self.half)) ** 2, 0))
         with np.errstate(divide="ignore", invalid="ignore"):
             curvature = np.maximum(-touching / pinned, self._unpinning(advancing, pinned))
-        return np.where((advancing[:, None] > pi / 2 + self.half) & (self.count > 0), curvature, np.inf)
+        return np.where((advancing[:, None] > pi / 2 + self.half) & (self.corners > 0), curvature, np.inf)
 
     def films(self, reach: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The area and the conductance of what the corners hold, out to these reaches."""
         area, arc = corner(self.half, reach, curvature[:, None])
         conductance = self._constant(area, 2 * reach + arc) * area**3 / ((2 * reach + arc) ** 2 + _TINY)
-        return (self.count * area).sum(1), (self.count * conductance).sum(1)
+        return (self.corners * area).sum(1), (self.corners * conductance).sum(1)
 
     def layers(self, advancing: np.ndarray, pinned: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The area and the conductance of the oil between the water in the corners and that in the centre."""
@@ -113,17 +113,17 @@ class Ducts(NamedTuple):
         water, inner_arc = corner(self.half, inner, curvature[:, None])
         area, perimeter = np.maximum(whole - water, 0), 2 * (outer - inner) + outer_arc + inner_arc
         conductance = self._constant(whole, 2 * outer + outer_arc) * area**3 / (perimeter**2 + _TINY)
-        return (self.count * area).sum(1), (self.count * conductance).sum(1)
+        return (self.corners * area).sum(1), (self.corners * conductance).sum(1)
 
     def _balance(
         self, advancing: np.ndarray, pinned: np.ndarray, wetted: ArrayLike, start: np.ndarray, least: ArrayLike
     ) -> np.ndarray:
-        """The energy freed in a unit of length over the area swept. The films' walls count with the cosine ``wetted``."""
+        """The energy freed in a unit of length over the area swept. The films' walls have the cosine ``wetted``."""
         curvature, whole, perimeter = start, self.whole()[0], self.radius / (2 * self.shape)
         for _ in range(_ITERATIONS):
             reach = self.reach(curvature, advancing, pinned)
             area, arc, wall = (
-                (self.count * x).sum(1) for x in (*corner(self.half, reach, curvature[:, None]), 2 * reach)
+                (self.corners * x).sum(1) for x in (*corner(self.half, reach, curvature[:, None]), 2 * reach)
             )
             freed = perimeter * cos(advancing) - wall * wetted + arc
             curvature, before = np.maximum(freed / (whole - area), least), curvature
