@@ -14,7 +14,7 @@ from torchpore.geometry.relaxation import relax
 
 _SOLID = 0.64
 """Random close packing: the grains touch before they are grown or shrunk to a porosity."""
-_USUAL_SPREAD, _NUDGE = 0.25, 0.03
+_USUAL_SPREAD, _NUDGE = 0.25, 0.1
 
 
 class Grains(NamedTuple):
