@@ -75,6 +75,7 @@ from .io.storage import load as load
 from .io.storage import save as save
 from .io.traces import read_traces as read_traces
 from .io.write import write as write
+from .jobs.blocks import measure_blocks as measure_blocks
 from .jobs.ensemble.run import Ensemble as Ensemble
 from .jobs.ensemble.run import run as run
 from .jobs.example import ExampleSection as ExampleSection

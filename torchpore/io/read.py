@@ -89,27 +89,37 @@ def read(
     ...     tp.read(f"{folder}/rock.raw", shape=(4, 5, 6), pore=23, spacing="5um")
     Medium(shape=4×5×6, porosity=0.2, spacing=5 µm)
     """
-    rule = Rule.parse(pore, threshold, smoothing, despeckle, micro_threshold, labels, _recipe(recipe))
+    rule = Rule.parse(pore, threshold, smoothing, despeckle, micro_threshold, labels, stored_recipe(recipe))
     with opened(path, shape, dtype, key) as whole:
         box = parse_crop(crop, whole.shape)
         image, stamp = cropped(path, whole, box), whole.stamp
-        known = image.values != stamp["outside"] if "outside" in stamp else image.valid
+        known = known_cells(image)
         if scale_bar is not None:
             shown = as_shown(cropped(path, whole, parse_crop(None, whole.shape)) if len(whole.shape) == 2 else image)
             spacing, clear = measure_bar(np.asarray(shown.values), scale_bar, spacing, colour=shown.colour)
             known = known if clear is None else clear[box] if known is None else clear[box] & known
         elif spacing is None:
-            spacing = stamp.get("spacing", image.spacing)
-            if image.assumption and "spacing" not in stamp:
-                warn(f"{image.assumption}: give spacing= to be sure")
+            spacing = own_spacing(image)
         elif 1 not in image.shape:
             parse_spacing(spacing, len(image.shape))
         if isinstance(mask, Besides):
             mask, known = mask.mask, ~mask.outside if known is None else known & ~mask.outside
         rule = dataclasses.replace(rule, labels=_labels(labels, whole.shape, box))
-        found = find_phases(image, rule, _mask(mask, whole.shape, box), known, drawings=scale_bar is None)
+        found = find_phases(image, rule, given_mask(mask, whole.shape, box), known, drawings=scale_bar is None)
         periodic = stamp.get("periodic", False) and image.shape == whole.shape
         return to_medium(found, spacing, stamp.get("normal") if normal is None else normal, periodic=periodic)
+
+
+def known_cells(image: Image) -> np.ndarray | None:
+    """Where the file says that there is sample."""
+    return image.values != image.stamp["outside"] if "outside" in image.stamp else image.valid
+
+
+def own_spacing(image: Image) -> Spacing:
+    """The spacing that the file gives, with a warning of what had to be assumed."""
+    if image.assumption and "spacing" not in image.stamp:
+        warn(f"{image.assumption}: give spacing= to be sure")
+    return image.stamp.get("spacing", image.spacing)
 
 
 def find_phases(image: Image, rule: Rule, mask: Any, known: np.ndarray | None, *, drawings: bool) -> Phases:
@@ -135,7 +145,8 @@ def find_phases(image: Image, rule: Rule, mask: Any, known: np.ndarray | None, *
     return found
 
 
-def _recipe(recipe: Segmentation | PathLike | None) -> Segmentation | None:
+def stored_recipe(recipe: Segmentation | PathLike | None) -> Segmentation | None:
+    """The recipe, loaded if it is a file."""
     if not isinstance(recipe, str | os.PathLike):
         return recipe
     from torchpore.io.storage import load  # it knows every model, which reading a picture need not import
@@ -154,7 +165,7 @@ def _labels(labels: Any, shape: tuple[int, ...], box: tuple[slice, ...]) -> Any:
     return labels[box] if labels.shape[: len(shape)] == shape else labels
 
 
-def _mask(mask: Any, shape: tuple[int, ...], box: tuple[slice, ...]) -> Any:
+def given_mask(mask: Any, shape: tuple[int, ...], box: tuple[slice, ...]) -> Any:
     """The user's mask, read if it is a file and cropped if it covers the whole image."""
     if isinstance(mask, str) and mask.lower() in ("circle", "none", "false"):
         return "circle" if mask.lower() == "circle" else False

@@ -22,16 +22,11 @@ _FLOW = ("axis", "method", "boundary", *_SOLVER)
 )
 def permeability(sheet: "tp.Measurements") -> None:
     results = _along_axes(sheet, tp.permeability, "micro_permeability")
-    per_axis = {axis: float(result.value) for axis, result in results.items()}
-    mean = permeability.mean(per_axis.values()) if results else None
-    sheet.values.update(permeability_values(mean, sheet.medium.spacing))
     if not results:
+        sheet.values.update(permeability_values(None, sheet.medium.spacing))
         return
-    first = next(iter(results.values()))
-    sheet.values[f"permeability_{sheet.unit}2_per_axis"] = per_axis
-    sheet.lines["permeability"] = f"{mean:.4g} m² ({sheet.area(mean)})" if sheet.unit == "m" else sheet.area(mean)
-    sheet.lines[f"  K along {_named(per_axis)}"] = ", ".join(map(sheet.area, per_axis.values()))
-    if first.extrapolated is not None:
+    record_permeability(sheet, {axis: float(result.value) for axis, result in results.items()})
+    if next(iter(results.values())).extrapolated is not None:
         limit = permeability.mean(float(result.extrapolated) for result in results.values())
         sheet.values.update(area_value(sheet, "extrapolated_permeability", limit))
         sheet.lines["  K on an ever finer grid"] = sheet.area(limit)
@@ -51,19 +46,11 @@ def formation_factor(sheet: "tp.Measurements") -> None:
     if not results:
         sheet.values["formation_factor"] = None
         return
-    per_axis = {axis: float(result.value) for axis, result in results.items()}
-    mean = formation_factor.mean(per_axis.values())
-    exponent = -math.log(mean) / math.log(sheet.porosity) if 0 < sheet.porosity < 1 else math.nan
-    sheet.values.update(formation_factor=mean, formation_factor_per_axis=per_axis)
-    sheet.values.update(tortuosity=mean * sheet.porosity, cementation_exponent=exponent)
-    sheet.lines["formation factor"] = f"{mean:.4g}"
-    sheet.lines[f"  F along {_named(per_axis)}"] = ", ".join(f"{value:.4g}" for value in per_axis.values())
+    record_formation_factor(sheet, {axis: float(result.value) for axis, result in results.items()}, sheet.porosity)
     if next(iter(results.values())).extrapolated is not None:
         limit = formation_factor.mean(float(result.extrapolated) for result in results.values())
         sheet.values["extrapolated_formation_factor"] = limit
         sheet.lines["  F on an ever finer grid"] = f"{limit:.4g}"
-    if math.isfinite(exponent):
-        sheet.lines["tortuosity"] = f"{mean * sheet.porosity:.4g} (F × porosity; Archie's m = {exponent:.3g})"
     sheet.results["Formation factor"] = list(results.values())
 
 
@@ -88,6 +75,27 @@ def tensors(sheet: "tp.Measurements") -> None:
         direction = ", ".join(f"{part:.2f}" for part in tensor.principal_axes[0].tolist())
         sheet.lines[f"principal {name}"] = f"{principal}; greatest along ({direction}); {tensor.boundary}"
         sheet.results[f"{name.capitalize()} tensor"] = tensor
+
+
+def record_permeability(sheet: "tp.Measurements", per_axis: dict[int, float]) -> None:
+    """Add K along some axes, and its mean."""
+    mean = permeability.mean(per_axis.values())
+    sheet.values.update(permeability_values(mean, sheet.medium.spacing))
+    sheet.values[f"permeability_{sheet.unit}2_per_axis"] = per_axis
+    sheet.lines["permeability"] = f"{mean:.4g} m² ({sheet.area(mean)})" if sheet.unit == "m" else sheet.area(mean)
+    sheet.lines[f"  K along {_named(per_axis)}"] = ", ".join(map(sheet.area, per_axis.values()))
+
+
+def record_formation_factor(sheet: "tp.Measurements", per_axis: dict[int, float], porosity: float) -> None:
+    """Add F along some axes, its mean, and what follows from that and the porosity."""
+    mean = formation_factor.mean(per_axis.values())
+    exponent = -math.log(mean) / math.log(porosity) if 0 < porosity < 1 else math.nan
+    sheet.values.update(formation_factor=mean, formation_factor_per_axis=per_axis)
+    sheet.values.update(tortuosity=mean * porosity, cementation_exponent=exponent)
+    sheet.lines["formation factor"] = f"{mean:.4g}"
+    sheet.lines[f"  F along {_named(per_axis)}"] = ", ".join(f"{value:.4g}" for value in per_axis.values())
+    if math.isfinite(exponent):
+        sheet.lines["tortuosity"] = f"{mean * porosity:.4g} (F × porosity; Archie's m = {exponent:.3g})"
 
 
 def permeability_values(value: float | None, spacing: tuple[float, ...] | None) -> dict[str, float | None]:

@@ -1,8 +1,9 @@
-"""Starting an ensemble's processes with Lightning Fabric."""
+"""Starting the processes of an ensemble, or of a scan's blocks, with Lightning Fabric."""
 
 import logging
 import multiprocessing
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -14,7 +15,12 @@ from typing import Any
 
 import torch
 from lightning.fabric import Fabric
-from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment, TorchElasticEnvironment
+from lightning.fabric.plugins.environments import (
+    ClusterEnvironment,
+    LightningEnvironment,
+    SLURMEnvironment,
+    TorchElasticEnvironment,
+)
 from lightning.fabric.strategies import DDPStrategy
 from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 from tqdm.auto import tqdm
@@ -31,11 +37,20 @@ def launched_from_outside() -> bool:
     return TorchElasticEnvironment.detect() or _Slurm().world_size() > 1
 
 
+def is_first() -> bool:
+    """Whether this process is alone, or the first of those that torchrun or SLURM started."""
+    return not launched_from_outside() or _outside().global_rank() == 0
+
+
+def _outside() -> ClusterEnvironment:
+    return TorchElasticEnvironment() if TorchElasticEnvironment.detect() else _Slurm()
+
+
 @contextmanager
 def joined(device: str) -> Iterator[Fabric]:
     """This process's Fabric among those that torchrun or SLURM started, however they are spread over nodes."""
     check_device(device)
-    environment = TorchElasticEnvironment() if TorchElasticEnvironment.detect() else _Slurm()
+    environment = _outside()
     strategy = DDPStrategy(cluster_environment=environment, process_group_backend="gloo", timeout=_PATIENCE)
     with _quiet():
         fabric = Fabric(accelerator="cpu", devices=environment.world_size(), strategy=strategy)
@@ -44,6 +59,14 @@ def joined(device: str) -> Iterator[Fabric]:
         yield fabric
     finally:
         torch.distributed.destroy_process_group()
+
+
+def gathered(fabric: Fabric, own: Any) -> list[Any]:
+    """What each process has, in every process."""
+    parts = [own] * fabric.world_size
+    if len(parts) > 1:
+        torch.distributed.all_gather_object(parts, own)
+    return parts
 
 
 def own_device(fabric: Fabric, device: str) -> torch.device:
@@ -55,8 +78,8 @@ def own_device(fabric: Fabric, device: str) -> torch.device:
     return own
 
 
-def launch(work: Callable[..., None], *arguments: Any, device: str, devices: int) -> None:
-    """Call ``work(fabric, *arguments)`` in ``devices`` processes on this machine, and wait for them."""
+def launch(work: Callable[..., None], *arguments: Any, device: str, devices: int, advice: str = "") -> None:
+    """Call ``work(fabric, *arguments)`` in ``devices`` processes on this machine. ``advice`` ends a failure's text."""
     if (first := check_device(device)).type == "cuda":
         check_device(f"cuda:{(first.index or 0) + devices - 1}")
     if devices == 1:
@@ -65,7 +88,7 @@ def launch(work: Callable[..., None], *arguments: Any, device: str, devices: int
         work(fabric, *arguments)
         return
     if hasattr(sys, "ps1") or sys.flags.interactive:
-        raise InputError("Lightning cannot start processes from a notebook: set devices to 1, or use `torchpore run`")
+        raise InputError("Lightning cannot start processes from a notebook: set devices to 1, or use the command")
     others, port = set(multiprocessing.active_children()), os.environ.get("MASTER_PORT")
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -73,8 +96,8 @@ def launch(work: Callable[..., None], *arguments: Any, device: str, devices: int
                 fabric = Fabric(accelerator="cpu", devices=devices, strategy=_OneMachine(Path(folder, "meeting")))
             fabric.launch(_until_interrupted, work, *arguments)  # type: ignore[arg-type]
         except (ProcessExitedException, ProcessRaisedException) as error:
-            cause = str(error).strip().splitlines()[-1].removeprefix("torchpore.core.errors.TorchporeError: ")
-            raise TorchporeError(f"{cause}. Finished members are kept: run the same config to resume") from None
+            cause = str(error).strip().splitlines()[-1]
+            raise TorchporeError(re.sub(r"^torchpore\.[\w.]+: ", "", cause) + advice) from None
         finally:
             for child in set(multiprocessing.active_children()) - others:
                 child.terminate()

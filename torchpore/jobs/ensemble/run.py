@@ -118,9 +118,8 @@ def run_members(members: list[Member], resolved: dict[str, Any], *, overwrite: b
     if not launch.launched_from_outside():
         left = _start(store, resolved, members, overwrite)
         processes = max(1, min(resolved["devices"], len(left)))
-        launch.launch(
-            _work, store, members, left, shown, resolved["device"], device=resolved["device"], devices=processes
-        )
+        device, advice = resolved["device"], ". Finished members are kept: run the same config to resume"
+        launch.launch(_work, store, members, left, shown, device, device=device, devices=processes, advice=advice)
         return _finish(store, members, len(left), write=True)
     with launch.joined(resolved["device"]) as fabric:
         try:
