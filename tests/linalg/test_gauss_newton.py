@@ -5,22 +5,36 @@ from scipy import stats
 from torchpore.linalg.gauss_newton import GaussNewton
 
 
-class Bounded:
-    low, high = np.array([0.0, -50]), np.array([50.0, 50])
+class Linear:
+    def __init__(self, matrix, offset, low, high):
+        self.matrix, self.offset, self.low, self.high = map(np.array, (matrix, offset, low, high))
 
-    def residuals(self, point, *, quick=False):
-        return np.array([point[0] + 1, 10 * (point[1] - point[0] - 3)])
+    def residuals(self, points, *, quick=False):
+        return points @ self.matrix.T + self.offset
 
     def bracket(self, point):
         return point - 20, point + 20
 
 
 def test_descent_stops_at_the_bound_and_averaging_at_the_truncated_normals_mean():
-    solver = GaussNewton(Bounded(), np.array([9.0, -9.0]))
+    solver = GaussNewton(Linear([[1, 0], [-10, 10]], [1, -30], [0, -50], [50, 50]), np.array([9.0, -9.0]))
     solver.descend()
     assert solver.point == pytest.approx([0, 3], abs=1e-4)
-    means = []
-    for seed in range(3):
-        solver.average(np.random.default_rng(seed))
-        means.append(solver.point[0])
-    assert means[-1] == pytest.approx(stats.truncnorm(1, np.inf, loc=-1).mean(), abs=0.1)
+    for _ in range(3):
+        solver.average()
+    assert solver.point[0] == pytest.approx(stats.truncnorm(1, np.inf, loc=-1).mean(), abs=0.005)
+
+
+def test_averaging_finds_the_mean_of_correlated_parameters_that_all_feel_their_bounds():
+    problem = Linear([[2, 1.5, 0], [0, 1, -1], [0.5, 0, 1]], [0.5, -1, 0.3], [0, 0, 0], [3, 1, 4])
+    grid = np.stack(np.meshgrid(*((np.arange(80) + 0.5) * high / 80 for high in problem.high)), -1).reshape(-1, 3)
+    mean = np.average(grid, axis=0, weights=np.exp(-(problem.residuals(grid) ** 2).sum(1) / 2))
+    solver = GaussNewton(problem, np.full(3, 0.5))
+    solver.average()
+    assert solver.point == pytest.approx(mean, abs=0.005)
+
+
+def test_a_bound_that_the_data_overshoot_by_a_thousand_errors_holds():
+    solver = GaussNewton(Linear([[1e3, 0], [1, 1]], [1e3, -2], [0, -50], [1, 50]), np.array([0.5, 2.0]))
+    solver.average()
+    assert solver.point == pytest.approx([0, 2], abs=1e-3)

@@ -13,7 +13,9 @@ SMOOTH = {f"roughness_{band}": 0 for band in range(1, 6)}
 def one_grain(angularity):
     parts = ([[1.9, 0.1, 1.0]], np.eye(3)[None], [0.5], angularity)
     grains = Grains(*(torch.tensor(part, dtype=torch.float64) for part in parts), np.full(3, 2.0))
-    return grain_distances(grains, (80, 80, 80), np.zeros((1, 3)), np.full((1, 3), 1 / 40))[0, 0].numpy()
+    return grain_distances(grains, (80, 80, 80), np.zeros((1, 3)), np.full((1, 3), 1 / 40), torch.device("cpu"))[
+        0, 0
+    ].numpy()
 
 
 def test_the_distance_to_a_ball_wraps_round_the_box():
@@ -127,7 +129,6 @@ def test_bad_traits_name_their_cause(arguments, cause):
 
 
 @pytest.mark.usefixtures("cuda")
-@pytest.mark.xfail(raises=RuntimeError, reason="the noise spectrum is not Hermitian")
 def test_cuda_draws_the_same_rock():
     model = tp.GrainModel(porosity=0.2, diameter=12)
     here, there = model.sample((32,) * 3, seed=0), model.cuda().sample((32,) * 3, seed=0)

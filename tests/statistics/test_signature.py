@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import torch
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.statistics.signature import KEYS, measure_signature, simulated_signature
+from torchpore.statistics.bits import WORD, pack_sections
+from torchpore.statistics.signature import KEYS, measure_signature, simulated_signatures
 
 
 def blobs(count, side, seed=0):
@@ -14,15 +16,28 @@ def whole(images):
     return [(image, np.ones_like(image)) for image in images]
 
 
-def test_packed_and_plain_counts_agree_with_each_other_and_with_the_public_descriptors():
-    images = blobs(3, 120)
-    assert simulated_signature(images) == pytest.approx(measure_signature(whole(images)).values, abs=1e-12)
-    values = dict(zip(KEYS, simulated_signature(images[:1]), strict=True))
+def packed(images, device="cpu"):
+    return pack_sections(torch.tensor(images, device=device).float(), torch.tensor(0.5, device=device))
+
+
+@pytest.mark.usefixtures("cuda")
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+def test_packed_and_plain_counts_agree(device):
+    stacks = [blobs(WORD, 60, seed) for seed in range(3)]
+    found = simulated_signatures(torch.stack([packed(images, device) for images in stacks]))
+    assert found == pytest.approx(np.stack([measure_signature(whole(images)).values for images in stacks]), abs=1e-12)
+
+
+def test_packed_counts_agree_with_the_public_descriptors():
+    images = blobs(1, 120)
+    values = dict(zip(KEYS, simulated_signatures(packed(images.repeat(WORD, 0))[None])[0], strict=True))
     assert values["lineal path", 7] == pytest.approx(float(tp.lineal_path(images[0]).values[7]))
     functionals = tp.minkowski_functionals(images[0], radii=[-2, 3.5])
     assert [values["perimeter", -2], values["perimeter", 3.5]] == pytest.approx(functionals.surface.tolist(), rel=0.02)
     disc = np.hypot(*np.ogrid[-2:3, -2:3]) <= 2
-    assert values["lost by opening", 2] == (images[0] ^ ndimage.binary_opening(images[0], disc))[4:-4, 4:-4].mean()
+    assert values["lost by opening", 2] == pytest.approx(
+        (images[0] ^ ndimage.binary_opening(images[0], disc))[4:-4, 4:-4].mean(), abs=1e-15
+    )
 
 
 def test_a_mask_is_the_same_as_a_crop():

@@ -114,7 +114,7 @@ def graded_walls(
     faces = sum(int((pore != pore.roll(1, axis)).count_nonzero()) for axis in range(pore.ndim))
     count = int(cut.count_nonzero())
     half = min(round(thickness * faces / _FACES[pore.ndim] / 2), count, len(cut) - count)
-    high, low = (_level(flat.detach(), rank) for rank in (count - half + 1, count + half))
+    high, low = (highest_value(flat.detach(), rank) for rank in (count - half + 1, count + half))
     if half == 0 or high == low:  # too small or too flat to have a slope
         return pore + 0 * field
     layer = ((flat >= low) & (flat <= high)).nonzero()[:, 0]
@@ -154,7 +154,7 @@ def _split(porosity: float | torch.Tensor) -> tuple[float, torch.Tensor | float]
     return check_porosity(porosity.item()), (porosity - porosity.detach()).sum()
 
 
-def _level(flat: torch.Tensor, count: int) -> torch.Tensor:
+def highest_value(flat: torch.Tensor, count: int) -> torch.Tensor:
     """The ``count``-th highest value."""
     rank = flat.numel() - max(count, 1)
     if flat.device.type == "cpu" and has_values(flat):  # NumPy's vectorised selection is several times faster
@@ -163,7 +163,7 @@ def _level(flat: torch.Tensor, count: int) -> torch.Tensor:
 
 
 def _highest(flat: torch.Tensor, count: int) -> torch.Tensor:
-    level = _level(flat, count)
+    level = highest_value(flat, count)
     pore = flat >= level
     if has_values(flat) and (excess := int(pore.count_nonzero()) - count):
         ties = (flat == level).nonzero()[:, 0]
@@ -175,7 +175,7 @@ def _soft(flat: torch.Tensor, porosity: float, opening: torch.Tensor | float, so
     spread = flat.std(correction=0)
     if has_values(flat) and not 0 < float(spread.detach()) < math.inf:
         raise InputError("a soft threshold needs a finite field that is not constant: use softness=0")
-    hard_level = _level(flat.detach(), round(porosity * flat.numel()))
+    hard_level = highest_value(flat.detach(), round(porosity * flat.numel()))
     scaled = (flat - hard_level) / (softness * spread)
     with torch.no_grad():
         shift = _shift(scaled, porosity)

@@ -6,7 +6,6 @@ Lengths are in units of about one diameter, and springs and masses are 1.
 
 import numba
 import numpy as np
-from scipy.spatial import cKDTree
 
 _SKIN = 0.3
 """Pairs are listed out to this gap, so the list holds until some sphere has moved half of it."""
@@ -37,17 +36,56 @@ def _wrap(centres: np.ndarray, box: np.ndarray) -> np.ndarray:
 
 
 def _near_pairs(centres: np.ndarray, radii: np.ndarray, box: np.ndarray | None) -> np.ndarray:
-    """Candidate contacts. The few largest spheres search alone, or their reach would pair everything."""
-    tree = cKDTree(centres, boxsize=box, balanced_tree=False)
-    usual = np.quantile(radii, 0.9)
-    pairs = tree.query_pairs(2 * usual + _SKIN, output_type="ndarray")
-    large = np.flatnonzero(radii > usual)
-    if not len(large):
-        return pairs
-    found = tree.query_ball_point(centres[large], 2 * radii[large] + _SKIN)
-    first, second = np.repeat(large, [len(near) for near in found]), np.concatenate(found)
-    once = (radii[first] > radii[second]) | ((radii[first] == radii[second]) & (first < second))
-    return np.concatenate([pairs[radii[pairs].max(1) <= usual], np.stack([first, second], 1)[once]])
+    """Candidate contacts, from spheres sorted into cells. Cells suit a usual sphere, and large ones look further."""
+    low = centres.min(0) if box is None else np.zeros(3)
+    span = np.ptp(centres, axis=0) + _SKIN if box is None else box
+    width = max(2 * np.median(radii) + _SKIN, (span.prod() / len(radii)) ** (1 / 3))
+    counts = np.maximum(span // width, 1).astype(np.int64)
+    cells = np.ravel_multi_index(tuple(((centres - low) * (counts / span)).astype(np.int64).T), counts, mode="clip")
+    order = cells.argsort(kind="stable")
+    starts = np.searchsorted(cells[order], np.arange(counts.prod() + 1))
+    arguments = (centres[order] - low, radii[order], starts, counts, span, box is not None)
+    found = _list_pairs(pairs := np.empty((12 * len(radii), 2), np.int64), *arguments)
+    if found > len(pairs):
+        _list_pairs(pairs := np.empty((found, 2), np.int64), *arguments)
+    return order[pairs[:found]]
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _list_pairs(
+    pairs: np.ndarray,
+    x: np.ndarray,
+    radii: np.ndarray,
+    starts: np.ndarray,
+    counts: np.ndarray,
+    span: np.ndarray,
+    periodic: bool,
+) -> int:
+    """Each sphere lists its smaller neighbours, while ``pairs`` has room; returns how many there are."""
+    found, first, last = 0, np.empty(3, np.int64), np.empty(3, np.int64)
+    for i in range(len(x)):
+        reach = 2 * radii[i] + _SKIN
+        for k in range(3):
+            low = np.floor((x[i, k] - reach) * counts[k] / span[k])
+            first[k] = low % counts[k]
+            last[k] = first[k] + min(counts[k], np.floor((x[i, k] + reach) * counts[k] / span[k]) + 1 - low)
+        for a in range(first[0], last[0]):
+            for b in range(first[1], last[1]):
+                row = (a % counts[0] * counts[1] + b % counts[1]) * counts[2]
+                for turn in range(2):  # the cells of a row are one run of spheres, or two if it wraps
+                    begin = 0 if turn else first[2]
+                    end = max(last[2] - counts[2], 0) if turn else min(last[2], counts[2])
+                    for j in range(starts[row + begin], starts[row + end]):
+                        square = 0.0
+                        for k in range(3):
+                            gap = abs(x[i, k] - x[j, k])
+                            square += (min(gap, span[k] - gap) if periodic else gap) ** 2
+                        near = square < (radii[i] + radii[j] + _SKIN) ** 2
+                        if near and (radii[j] < radii[i] or (radii[j] == radii[i] and j < i)):
+                            if found < len(pairs):
+                                pairs[found, 0], pairs[found, 1] = i, j
+                            found += 1
+    return found
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")

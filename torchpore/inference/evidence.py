@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import torch
@@ -12,11 +12,13 @@ from torchpore.core.correlation import Correlation
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, hard_pore, sample_voxels
 from torchpore.core.record import Record
+from torchpore.fields.threshold import highest_value
 from torchpore.models.base import Model
 from torchpore.statistics.anisotropy import axis_stretch, rock_axes
-from torchpore.statistics.signature import CURVES, KEYS, PIXELS_PER_LENGTH, measure_signature, simulated_signature
+from torchpore.statistics.bits import WORD, pack_sections
+from torchpore.statistics.signature import CURVES, KEYS, PIXELS_PER_LENGTH, measure_signature, simulated_signatures
 
-SIMULATED, SIDE = 64, 160
+SIMULATED, SIDE = 2 * WORD, 160
 """A model is judged on this many sections of this side."""
 _CUTS = 8
 _LENGTH_POWER = {"perimeter": -1, "Euler number": -2}
@@ -113,8 +115,8 @@ class Evidence:
         return max(first / second, second / first)
 
     def residuals(self, descriptors: np.ndarray) -> np.ndarray:
-        """A model's descriptors less the sections', made independent and of unit variance."""
-        return solve_triangular(self._root, (descriptors - self.signature.values)[self.used], lower=True)
+        """A model's descriptors less the sections', made independent and of unit variance; row by row if several."""
+        return solve_triangular(self._root, (descriptors - self.signature.values).T[self.used], lower=True).T
 
     def misfit(self, descriptors: np.ndarray) -> float:
         """The root mean square of the residuals: about 1 or less for a model that could have made the sections."""
@@ -131,18 +133,22 @@ class Evidence:
         """The descriptors of any model, from one large section of it."""
         tiles, step = math.isqrt(SIMULATED), self.step / (model.spacing or 1.0)
         with torch.no_grad():
-            field = model((tiles * SIDE,) * 2, (step, step), seed).cpu().numpy()
-        return self.describe(field.reshape(tiles, SIDE, tiles, SIDE).swapaxes(1, 2).reshape(-1, SIDE, SIDE))
+            field = model((tiles * SIDE,) * 2, (step, step), seed).float()
+        fields = field.reshape(tiles, SIDE, tiles, SIDE).swapaxes(1, 2).reshape(-1, WORD, SIDE, SIDE)
+        return self.describe([fields.unbind()])[0]
 
-    def describe(self, fields: np.ndarray) -> np.ndarray:
-        """The descriptors of a stack of fields, cut at the sections' porosity."""
-        return simulated_signature(self.cut(fields))
+    def describe(self, simulations: Iterable[Sequence[torch.Tensor]]) -> np.ndarray:
+        """The descriptors of each simulation, which is stacks of `WORD` fields, cut at the sections' porosity."""
+        words = []
+        for stacks in simulations:
+            level = self.level(stacks)
+            words.append(torch.stack([pack_sections(stack, level) for stack in stacks]))
+        return simulated_signatures(torch.cat(words)).reshape(len(words), -1, len(KEYS)).mean(1)
 
-    def cut(self, fields: np.ndarray) -> np.ndarray:
-        """Pore where fields are highest, at the sections' porosity."""
-        some = fields.ravel()[::7]
-        rank = min(int(len(some) * (1 - self.signature.values[0])), len(some) - 1)
-        return fields > np.partition(some, rank)[rank]
+    def level(self, stacks: Sequence[torch.Tensor]) -> torch.Tensor:
+        """Above it, these fields have the sections' porosity."""
+        some = torch.cat([stack.flatten()[::7] for stack in stacks])
+        return highest_value(some, round(len(some) * self.signature.values[0]))
 
     def matches(self, descriptors: np.ndarray) -> tuple[DescriptorMatch, ...]:
         """Each curve of the sections beside a model's."""

@@ -155,6 +155,7 @@ def fit_source(
     log_dir: PathLike | None,
     box_shape: Sequence[int] | None = None,
     resolution: Length | None = None,
+    quick: bool = False,
 ) -> Fitted:
     """The work of `fit`, with what `predict` needs to know about it. A `Model` is copied, and not fitted again."""
     fit_seed, loss_seed, plug_seed = spawn_seeds(seed, 3)
@@ -189,9 +190,11 @@ def fit_source(
         family = FAMILIES["gaussian"]()
         model = fit_gaussian(source, porosity=porosity, seed=fit_seed, log_dir=log_dir)  # type: ignore[arg-type]
     elif choice == "auto":
-        (family, model, _), tried = _choose(evidence, porosity, fit_seed, log_dir)
+        (family, model, _), tried = _choose(
+            [each(place, quick=quick) for each in FAMILIES.values()], evidence, porosity, fit_seed, log_dir
+        )
     else:
-        family, model, _ = _candidate(FAMILIES[choice](), evidence, porosity, fit_seed, log_dir)
+        family, model, _ = _candidate(FAMILIES[choice](place, quick=quick), evidence, porosity, fit_seed, log_dir)
     if evidence is not None:
         _compare_porosity(model.porosity, evidence, plug.total)
     model, honoured = model.to(place), False
@@ -206,20 +209,20 @@ def fit_source(
 
 def _candidate(family: Family, evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None) -> Candidate:
     fit_seed, check_seed = spawn_seeds(seed, 2)
-    model = family.fit(evidence, porosity, seed=fit_seed, log_dir=log_dir)
+    model = family.fit(evidence, porosity, seed=fit_seed, log_dir=log_dir).to(family.device)
     return Candidate(family, model, evidence.misfit(evidence.simulate(model, check_seed)))
 
 
 def _choose(
-    evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None
+    families: Sequence[Family], evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None
 ) -> tuple[Candidate, list[Candidate]]:
     """The candidate with the least misfit, allowing for each family's margin, and all that were tried."""
-    first, *others = sorted((each for each in FAMILIES.values() if each.margin), key=lambda each: -each.margin)
+    first, *others = sorted((each for each in families if each.margin), key=lambda each: -each.margin)
     with caught_warnings(show=False):  # a family's own complaint about the sections shows in its misfit
-        tried = [best := _candidate(first(), evidence, porosity, seed, log_dir)]
+        tried = [best := _candidate(first, evidence, porosity, seed, log_dir)]
         for family in others:
             if family.margin >= 1 or best.misfit > GOOD_MISFIT:
-                tried.append(_candidate(family(), evidence, porosity, seed, log_dir))
+                tried.append(_candidate(family, evidence, porosity, seed, log_dir))
                 best = tried[-1] if tried[-1].misfit < family.margin * best.misfit else best
     return best, tried
 

@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 from scipy.optimize import lsq_linear
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr
 
 _TRIES = 4
 _TRUSTED = 1.5
-_CHAINS, _SWEEPS = 128, 100
+_SWEEPS = 60
 
 
 class Problem(Protocol):
@@ -18,8 +18,8 @@ class Problem(Protocol):
     low: np.ndarray
     high: np.ndarray
 
-    def residuals(self, point: np.ndarray, *, quick: bool = False) -> np.ndarray:
-        """With ``quick``, a noisier estimate is enough."""
+    def residuals(self, points: np.ndarray, *, quick: bool = False) -> np.ndarray:
+        """A row for each row of ``points``. With ``quick``, a noisier estimate is enough."""
 
     def bracket(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each parameter, the two values between which its derivative is taken."""
@@ -40,38 +40,37 @@ class GaussNewton:
     def descend(self) -> None:
         """Take one quick Jacobian, and as many damped steps as it is good for."""
         jacobian, widths = differences(self.problem, self.point, quick=True)
-        residuals = self.problem.residuals(self.point)
+        (residuals,) = self.problem.residuals(self.point[None])
         for _ in range(_TRIES):
             trial = damped_step(self.problem, self.point, residuals, jacobian, widths, self._damping)
-            found = self.problem.residuals(trial)
+            (found,) = self.problem.residuals(trial[None])
             if found @ found < residuals @ residuals:
                 self.point, residuals, self._damping = trial, found, self._damping / 3
             else:
                 self._damping *= 5
         self._damping, self.cost = min(self._damping, 3.0), float(residuals @ residuals)
 
-    def average(self, rng: np.random.Generator) -> None:
+    def average(self) -> None:
         """Linearise here, pool that with the later two thirds of such steps, and move to their posterior mean."""
         jacobian, widths = differences(self.problem, self.point, quick=True)
-        self._seen.append((self.point, self.problem.residuals(self.point), jacobian))
+        self._seen.append((self.point, self.problem.residuals(self.point[None])[0], jacobian))
         point, residuals, jacobian = (
             np.mean(part, 0) for part in zip(*self._seen[len(self._seen) // 3 :], strict=True)
         )
         self.cost = float(residuals @ residuals)
         # The linearisation is trusted for a few widths.
         matrix = np.r_[jacobian, np.diag(1 / (_TRUSTED * widths))]
-        self.point = _posterior_mean(self.problem, point, np.r_[residuals, np.zeros(len(point))], matrix, rng)
+        self.point = _posterior_mean(self.problem, point, np.r_[residuals, np.zeros(len(point))], matrix)
 
 
 def differences(problem: Problem, point: np.ndarray, *, quick: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """The Jacobian by central differences, and the half-width of each."""
     below, above = problem.bracket(point)
-    columns = [
-        problem.residuals(np.where(moved, above, point), quick=quick)
-        - problem.residuals(np.where(moved, below, point), quick=quick)
-        for moved in np.eye(len(point), dtype=bool)
-    ]
-    return np.stack(columns, 1) / (above - below), (above - below) / 2
+    points = np.array(
+        [np.where(moved, end, point) for moved in np.eye(len(point), dtype=bool) for end in (below, above)]
+    )
+    found = problem.residuals(points, quick=quick)
+    return (found[1::2] - found[::2]).T / (above - below), (above - below) / 2
 
 
 def damped_step(
@@ -84,22 +83,30 @@ def damped_step(
     return np.clip(point + widths * move, problem.low, problem.high)
 
 
-def _posterior_mean(
-    problem: Problem, point: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """The mean of exp(−χ²/2) within the bounds, for the linearised residuals, by Gibbs sampling of many chains.
+def _posterior_mean(problem: Problem, point: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """The mean of exp(−χ²/2) within the bounds, for the linearised residuals, by expectation propagation.
 
     The best point jumps between the bounds along directions that the data hardly fix. The mean does not.
+    Each parameter's bounds are replaced by the Gaussian factor that gives it the same mean and variance.
     """
-    curvature, slope = jacobian.T @ jacobian, jacobian.T @ residuals
-    moves, total = np.zeros((_CHAINS, len(point))), np.zeros(len(point))
-    for sweep in range(2 * _SWEEPS):
-        for i, deviation in enumerate(curvature.diagonal() ** -0.5):
-            centre = moves[:, i] - (slope[i] + moves @ curvature[i]) * deviation**2
-            low, high = ((bound[i] - point[i] - centre) / deviation for bound in (problem.low, problem.high))
-            side = np.where(low + high > 0, -1, 1)  # the normal's lower tail is the one with digits to spare
-            share = rng.random(_CHAINS)
-            chance = np.logaddexp(log_ndtr(side * low) + np.log1p(-share), log_ndtr(side * high) + np.log(share))
-            moves[:, i] = centre + deviation * side * ndtri_exp(chance)
-        total += moves.mean(0) * (sweep >= _SWEEPS)
-    return np.clip(point + total / _SWEEPS, problem.low, problem.high)
+    curvature, pull = jacobian.T @ jacobian, -jacobian.T @ residuals
+    stiffness, shift = np.zeros((2, len(point)))
+    for _ in range(_SWEEPS):
+        covariance = np.linalg.inv(curvature + np.diag(stiffness))
+        move, variance = covariance @ (pull + shift), covariance.diagonal()
+        spread = (1 / variance - stiffness) ** -0.5  # of each parameter without its own bounds
+        centre = (move / variance - shift) * spread**2
+        mean, share = _truncated((problem.low - point - centre) / spread, (problem.high - point - centre) / spread)
+        stiffness = (stiffness + (1 / share - 1) / spread**2) / 2
+        shift = (shift + ((centre + spread * mean) / share - centre) / spread**2) / 2
+    return np.clip(point + move, problem.low, problem.high)
+
+
+def _truncated(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of a standard normal variable between two finite bounds."""
+    side = np.where(low + high > 0, -1, 1)  # the lower tail is the one with digits to spare
+    ends = np.sort([side * low, side * high], axis=0)
+    below, above = log_ndtr(ends)
+    first, last = np.exp(-(ends**2) / 2 - above - np.log(-np.expm1(below - above))) / math.sqrt(2 * math.pi)
+    mean = first - last
+    return side * mean, np.clip(1 + ends[0] * first - ends[1] * last - mean**2, 1e-6, 1)

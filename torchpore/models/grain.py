@@ -17,7 +17,7 @@ from torchpore.fields.enlargement import enlargement_rate
 from torchpore.geometry.grain_distance import grain_distances
 from torchpore.geometry.grains import GrainBed
 from torchpore.models.base import Model
-from torchpore.models.grain_field import COARSE, FINE, PATCH, ROUGHNESS, grain_field, smooth_noise
+from torchpore.models.grain_field import COARSE, FINE, PATCH, ROUGHNESS, gathered, grain_field, smooth_noise
 
 
 class Trait(NamedTuple):
@@ -139,7 +139,7 @@ class GrainModel(Model):
         grid, step = (1, *shape)[-3:], np.array([_SLAB, *lengths / diameter.item()][-3:])
         bed = GrainBed(step * grid, numpy_generator(bed_seed))
         grains = bed.grains({name: value.cpu() for name, value in traits.items()})
-        distances = grain_distances(grains, grid, np.zeros((1, 3)), step[None]).view(2, *shape).to(device)
+        distances = grain_distances(grains, grid, np.zeros((1, 3)), step[None], device).reshape(2, *shape)
 
         # The number of grains is discrete, so in the diameter's gradient the grid grows with them.
         zoom = slope(self.log_diameter).float()
@@ -148,8 +148,9 @@ class GrainModel(Model):
             {ROUGHNESS[name]: traits[name].float() for name in names} for names in (FINE, COARSE)
         ]
         bands.append({PATCH: 1.0})
-        noises = [smooth_noise(band, shape, fine_steps, generator, device, zoom) for band in bands]
-        field = grain_field(traits, diameter / self.texture, distances, *noises).to(self._dtype)
+        fine, coarse, patches = (smooth_noise(band, shape, fine_steps, generator, device, zoom) for band in bands)
+        fine = gathered(fine, patches, traits["patchiness"])
+        field = grain_field(traits, diameter / self.texture, distances, fine, coarse).to(self._dtype)
         field = field if self.sign > 0 else -field
         enlargement = self._enlargement(field, steps)
         return field if enlargement is None else field + enlargement[0] * enlargement[1]

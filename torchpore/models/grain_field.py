@@ -25,10 +25,11 @@ def smooth_noise(
     generator: torch.Generator,
     device: torch.device | None = None,
     zoom: torch.Tensor | float = 0.0,
+    batch: tuple[int, ...] = (),
 ) -> torch.Tensor:
     """A periodic Gaussian field whose covariance is the sum of ``amplitude² exp(−r² / 2 length²)`` over its bands.
 
-    ``zoom`` is zero, and carries the gradient of the logarithm of the steps.
+    ``zoom`` is zero, and carries the gradient of the logarithm of the steps. ``batch`` is the shape of leading axes.
     """
     waves = [torch.fft.fftfreq(size, step, device=device) for size, step in zip(shape, steps, strict=True)]
     waves[-1] = waves[-1].narrow(0, 0, shape[-1] // 2 + 1)
@@ -41,16 +42,21 @@ def smooth_noise(
         power = (power.unsqueeze(2) * bell.unsqueeze(1)).flatten(1)
     # In place from here on: first touching a large array costs more than its arithmetic.
     root = (power.T @ last).add_(1e-20).sqrt_().view(*shape[:-1], -1, 1)
-    modes = torch.randn(*root.shape[:-1], 2, generator=generator).to(device).mul_(root)
-    modes.narrow(-2, 1, modes.shape[-2] - 1).mul_(
-        math.sqrt(0.5)
-    )  # the inverse transform halves the first plane's power
+    modes = torch.randn(*batch, *root.shape[:-1], 2, generator=generator).to(device).mul_(root)
+    # The inverse transform halves the first plane's power.
+    modes.narrow(-2, 1, modes.shape[-2] - 1).mul_(math.sqrt(0.5))
     spectrum = torch.view_as_complex(modes)
     # These planes hold each mode beside its opposite. cuFFT needs the two to be conjugates; the CPU makes them so.
     for plane in (spectrum.select(-1, index) for index in ((0,) if shape[-1] % 2 else (0, -1))):
-        axes = tuple(range(plane.ndim))
-        plane.copy_((plane + plane.flip(axes).roll((1,) * plane.ndim, axes).conj()) / 2)
+        axes = tuple(range(len(batch), plane.ndim))
+        plane.copy_((plane + plane.flip(axes).roll((1,) * len(axes), axes).conj()) / 2)
     return torch.fft.irfftn(spectrum, tuple(shape), norm="ortho")
+
+
+def gathered(fine: torch.Tensor, patches: torch.Tensor, patchiness: torch.Tensor | float) -> torch.Tensor:
+    """The same fine roughness in all, gathered into clay or micropores by a log-normal gain of mean square 1."""
+    gain = (patches * patchiness).sub_(patchiness**2).exp_()
+    return fine * gain if gain.requires_grad else gain.mul_(fine)
 
 
 def grain_field(
@@ -59,13 +65,8 @@ def grain_field(
     distances: torch.Tensor,
     fine: torch.Tensor,
     coarse: torch.Tensor,
-    patches: torch.Tensor,
 ) -> torch.Tensor:
     """The field in texture lengths, high between the grains, for grains whose diameter is ``size`` of them."""
-    patchiness = traits["patchiness"]
-    # Log-normal, with a mean square of 1: the same fine roughness in all, gathered into clay or micropores.
-    gain = (patches * patchiness).sub_(patchiness**2).exp_()
-    fine = fine * gain if gain.requires_grad else gain.mul_(fine)
     grids = (distances.select(0, 0), distances.select(0, 1), fine, coarse)
     numbers = (size, traits["compaction"], traits["rounding"] + 1e-6)
     if fine.device.type != "cpu" or any(part.requires_grad for part in (*grids, *numbers)):

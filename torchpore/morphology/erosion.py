@@ -18,12 +18,13 @@ def erode(values: Array, radius: float, steps: Sequence[float], both: Callable[[
 
     ``both`` is a minimum for fractions, or a bitwise "and" for many images packed into the bits of one array.
     Only voxels whose whole ball lies on the grid are kept, so each axis loses `reach` voxels at both ends.
+    ``steps`` are those of the last axes; any before them are a batch.
     """
     margins = reach(radius, steps)
 
     def shifted(array: Array, axis: int, offset: int) -> Array:
-        part = slice(margins[axis] + offset, array.shape[axis] - margins[axis] + offset)
-        return array[(slice(None),) * axis + (part,)]
+        part = slice(margins[axis] + offset, array.shape[axis - len(steps)] - margins[axis] + offset)
+        return array[(..., part) + (slice(None),) * (len(steps) - 1 - axis)]
 
     # A ball is a bundle of lines along the last axis, and each line grows from the next shorter one.
     last = len(steps) - 1

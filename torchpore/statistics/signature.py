@@ -1,18 +1,20 @@
 """The descriptors that a model is fitted to, counted fast on hard sections, with their sampling error.
 
-Simulated sections are packed 64 to an array, one in each bit, so that every pattern is counted on all at once.
+Simulated sections are packed 32 to an array, one in each bit, so that every pattern is counted on all at once.
 Lengths are in pixels of a grid on which the pores' correlation length is about `PIXELS_PER_LENGTH`.
 """
 
 import math
 import operator
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
+import torch
 
+from torchpore.core.threads import in_threads
 from torchpore.morphology.erosion import erode
+from torchpore.statistics.bits import WORD, count_bits
 
 PIXELS_PER_LENGTH = 5.5
 _RADII = (-8, -5.5, -3.5, -2, -1, 0, 1, 2, 3.5, 5.5, 8, 11)
@@ -32,6 +34,8 @@ CURVES = {
 KEYS = [(name, point) for name, (_, points) in CURVES.items() for point in points]
 _INDEX = {key: index for index, key in enumerate(KEYS)}
 _WALK = 8
+_CACHED = 2
+"""Packed arrays that the CPU works on at once: more leave its cache."""
 _FEATURE = 40
 """The area, and about the perimeter, of a small feature in pixels."""
 _SHRINK = 0.5
@@ -120,24 +124,28 @@ def measure_signature(sections: Sequence[tuple[np.ndarray, np.ndarray]]) -> Sign
     return Signature(values, (gather @ influence).T * math.sqrt(count / max(count - 1, 1)), area)
 
 
-def simulated_signature(pore: np.ndarray) -> np.ndarray:
-    """The same descriptors, of up to 64 whole sections of one size, shaped (sections, rows, columns)."""
-    values = np.zeros(len(KEYS))
-    for term in _patterns(_pack(pore), None):
-        values[term.descriptor] += (
-            term.weight * int(np.bitwise_count(term.found).sum(dtype=np.uint32)) / term.found.size
-        )
-    return values / len(pore)
+def simulated_signatures(words: torch.Tensor) -> np.ndarray:
+    """The same descriptors for each of (n, rows, columns) `pack_sections`, as means over its `WORD` sections."""
+    if words.device.type != "cpu":
+        return _shares(words)
+    images = words.numpy()
+
+    def some(first: int, last: int) -> list[np.ndarray]:
+        return [_shares(images[start : min(start + _CACHED, last)]) for start in range(first, last, _CACHED)]
+
+    return np.concatenate(
+        [part for share in in_threads(some, 0, len(words), cells=WORD * images.size) for part in share]
+    )
 
 
-@numba.njit(cache=True, nogil=True)
-def _pack(pore: np.ndarray) -> np.ndarray:
-    flat = pore.reshape(len(pore), -1)
-    bits = np.zeros(flat.shape[1], np.uint64)
-    for section in range(len(pore)):
-        for i in range(len(bits)):
-            bits[i] |= np.uint64(flat[section, i]) << np.uint64(section)
-    return bits.reshape(pore.shape[1:])
+def _shares(words: Any) -> np.ndarray:
+    terms = [
+        (term.descriptor, term.weight / math.prod(term.found.shape[1:]), count_bits(term.found))
+        for term in _patterns(words, None)
+    ]
+    indices, weights, counts = zip(*terms, strict=True)
+    totals = np.stack(counts) if isinstance(words, np.ndarray) else torch.stack(counts).cpu().numpy()
+    return totals.T @ (np.equal.outer(indices, range(len(KEYS))) * np.array(weights)[:, None]) / WORD
 
 
 def _tile_sums(cells: np.ndarray, shape: tuple[int, ...], tiles: Sequence[int]) -> np.ndarray:
@@ -209,17 +217,17 @@ def _grown(image: np.ndarray, radius: float) -> np.ndarray:
 
 
 def _middle(image: np.ndarray, like: np.ndarray) -> np.ndarray:
-    margin = (len(image) - len(like)) // 2
-    return image[margin : margin + like.shape[0], margin : margin + like.shape[1]]
+    margin = (image.shape[-1] - like.shape[-1]) // 2
+    return image[..., margin : margin + like.shape[-2], margin : margin + like.shape[-1]]
 
 
 def _apart(image: np.ndarray, lag: float, axis: int) -> tuple[np.ndarray, np.ndarray]:
     cells = int(lag)
-    return (image[:, cells:], image[:, :-cells]) if axis else (image[cells:], image[:-cells])
+    return (image[..., cells:], image[..., :-cells]) if axis else (image[..., cells:, :], image[..., :-cells, :])
 
 
 def _corners(image: np.ndarray) -> tuple[np.ndarray, ...]:
-    return image[1:, 1:], image[:-1, 1:], image[1:, :-1], image[:-1, :-1]
+    return image[..., 1:, 1:], image[..., :-1, 1:], image[..., 1:, :-1], image[..., :-1, :-1]
 
 
 def _whole(valid: np.ndarray) -> np.ndarray:

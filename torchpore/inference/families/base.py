@@ -1,7 +1,7 @@
 """What a family of models is, and their registry."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -32,6 +32,13 @@ _TIGHTEST = 300.0
 class Family:
     """A kind of `Model`, with how it is fitted and how far it can be trusted. An instance serves one fit.
 
+    Parameters
+    ----------
+    device : torch.device or str
+        Where the fit may do its work.
+    quick : bool
+        Whether a rougher fit in less time is wanted.
+
     Attributes
     ----------
     model : subclass of Model
@@ -52,6 +59,9 @@ class Family:
     margin = 0.0
     permeability_error, formation_factor_error = 0.32, 0.30
     porosities: tuple[float, float] | None = None
+
+    def __init__(self, device: torch.device | str = "cpu", *, quick: bool = False) -> None:
+        self.device, self.quick = device, quick
 
     def fit(self, evidence: Evidence, porosity: float, *, seed: int, log_dir: PathLike | None) -> Model:
         """A model of ``evidence.sections``, on the CPU. By default it meets their autocorrelation, by gradient."""
@@ -87,10 +97,9 @@ class Family:
 
 
 FAMILIES: dict[str, type[Family]] = {}
-_Family = TypeVar("_Family", bound=type[Family])
 
 
-def register_family(family: _Family) -> _Family:
+def register_family(family: type[Family]) -> type[Family]:
     """Let `fit`, `predict` and ensembles take a subclass of `Family` by the name of its model's ``family``.
 
     Returns

@@ -136,9 +136,9 @@ class _Spectrum:
             model.covariance.logits.add_((torch.from_numpy(point[1:]) @ self._bends).to(self._target.device))
         return model
 
-    def residuals(self, point: np.ndarray, *, quick: bool = False) -> np.ndarray:
-        values = self.model(point, self._start.porosity).autocorrelation().values.detach()
-        return np.r_[(values - self._target).cpu().numpy() / 0.01, point]
+    def residuals(self, points: np.ndarray, *, quick: bool = False) -> np.ndarray:
+        values = torch.stack([self.model(point, self._start.porosity).autocorrelation().values for point in points])
+        return np.c_[(values.detach() - self._target).cpu().numpy() / 0.01, points]
 
     def bracket(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return point - self.high / 12, point + self.high / 12

@@ -8,18 +8,17 @@ import numpy as np
 import torch
 
 from torchpore.core.medium import Medium
-from torchpore.core.seeds import numpy_generator, spawn_seeds, torch_generator
-from torchpore.geometry.grain_distance import grain_distances
-from torchpore.geometry.grains import GrainBed
+from torchpore.core.seeds import spawn_seeds
 from torchpore.inference.board import Board
-from torchpore.inference.evidence import SIDE, SIMULATED, Evidence
+from torchpore.inference.evidence import SIMULATED, Evidence
 from torchpore.inference.families.base import Family, register_family
+from torchpore.inference.families.grain_sections import GrainSections
 from torchpore.inference.steering import Adjustable
 from torchpore.io.atomic import PathLike
 from torchpore.linalg.gauss_newton import GaussNewton
 from torchpore.models.base import Model
 from torchpore.models.grain import TRAITS, GrainModel
-from torchpore.models.grain_field import FINE, PATCH, ROUGHNESS, grain_field, smooth_noise
+from torchpore.statistics.bits import WORD
 from torchpore.statistics.signature import KEYS
 
 
@@ -50,12 +49,10 @@ _SEARCH = {
 _SIZE = _Search(1.0, 0.1)
 _SIZES = (5.0, 250.0)
 """The range of grain diameters, in steps of the evidence."""
-_BED = 11.0
-"""The side of the simulated bed in diameters: about 1,600 grains."""
-_DESCENTS, _AVERAGES = 3, 7
+_STEPS, _QUICK_STEPS = (3, 7), (2, 2)
+"""How often a fit descends, and how often it then averages."""
 _FEW = ("size_spread", "elongation", "jitter", "vacancies", "roughness_4", "roughness_5")
 """Traits that act through few grains or patches, so that their gradient in one sample is mostly chance."""
-_SHAPING = ("size_spread", "angularity", "elongation", "jitter", "vacancies")
 
 
 @register_family
@@ -68,8 +65,8 @@ class GrainFamily(Family):
     porosities: tuple[float, float] | None = (0.07, 0.25)
 
     def fit(self, evidence: Evidence, porosity: float, *, seed: int, log_dir: PathLike | None) -> Model:
-        self.problem = GrainProblem(evidence, self.model, seed)
-        self.point = fit_grains(self.problem, seed=seed, log_dir=log_dir)
+        self.problem = GrainProblem(evidence, self.model, seed, device=self.device)
+        self.point = fit_grains(self.problem, seed=seed, quick=self.quick, log_dir=log_dir)
         return self.problem.model(self.point, porosity)
 
     def steering(self, model: Model) -> tuple[Adjustable, np.ndarray]:
@@ -80,7 +77,12 @@ class GrainProblem:
     """The least-squares problem. A point is the log diameter, in steps of the evidence, and then the free traits."""
 
     def __init__(
-        self, evidence: Evidence, family: type[GrainModel], seed: int, held: Mapping[str, float] | None = None
+        self,
+        evidence: Evidence,
+        family: type[GrainModel],
+        seed: int,
+        held: Mapping[str, float] | None = None,
+        device: torch.device | str = "cpu",
     ) -> None:
         self.evidence, self.family, self.held = evidence, family, dict(held or {})
         self.names = [name for name in _SEARCH if name not in self.held]
@@ -90,22 +92,14 @@ class GrainProblem:
         self.low = np.array([math.log(_SIZES[0])] + [0.0] * len(self.names))
         self.high = np.array([math.log(_SIZES[1])] + [TRAITS[name].highest for name in self.names]) ** self.powers
 
-        self._steps = np.c_[np.ones(SIMULATED), evidence.plane_steps()]
+        self._device = torch.device(device)
         self.redraw(seed)
         self.start = np.array([math.log(32)] + [TRAITS[name].default for name in self.names]) ** self.powers
         self.start[0] = self._first_size()
 
     def redraw(self, seed: int) -> None:
         """Draw the random numbers of the simulation."""
-        bed_seed, noise_seed = spawn_seeds(seed, 2)
-        rng, generator = numpy_generator(bed_seed), torch_generator(noise_seed)
-        self._bed = GrainBed([_BED] * 3, rng)
-        self._middles = _BED * rng.random((SIMULATED, 3))
-        self._noise = {
-            length: torch.stack([smooth_noise({length: 1}, (SIDE, SIDE), step[1:], generator) for step in self._steps])
-            for length in (*ROUGHNESS.values(), PATCH)
-        }
-        self._shaped: tuple[tuple[float, ...], torch.Tensor] = ((), torch.empty(0))
+        self._sections = GrainSections(self.evidence.plane_steps(), seed, self._device)
 
     def traits(self, point: np.ndarray) -> dict[str, float]:
         """Every trait at a point."""
@@ -124,28 +118,21 @@ class GrainProblem:
             **self.traits(point),
         )
 
-    def fields(self, point: np.ndarray, count: int = SIMULATED) -> np.ndarray:
-        """Simulated sections of the field."""
-        values, size = self.traits(point), math.exp(point[0])
-        traits = {name: torch.tensor(value, dtype=torch.float64) for name, value in values.items()}
-        key = (count, size, *(values[name] for name in _SHAPING))
-        if key != self._shaped[0]:
-            steps = self._steps[:count] / size
-            origins = self._middles[:count] - steps * (0, SIDE / 2, SIDE / 2)
-            self._shaped = key, grain_distances(self._bed.grains(traits), (1, SIDE, SIDE), origins, steps)
-        fine, coarse = torch.zeros(2, count, SIDE, SIDE)
-        for name, length in ROUGHNESS.items():
-            (fine if name in FINE else coarse).add_(self._noise[length][:count], alpha=values[name])
-        field = grain_field(traits, torch.tensor(size), self._shaped[1], fine, coarse, self._noise[PATCH][:count])
-        return (field if self.family.sign > 0 else field.neg_()).numpy()
+    def fields(self, point: np.ndarray, *, quick: bool = False) -> list[torch.Tensor]:
+        """Stacks of simulated sections of the field: one if ``quick``, and else all."""
+        stacks = range(1 if quick else SIMULATED // WORD)
+        fields = [self._sections.fields(math.exp(point[0]), self.traits(point), stack) for stack in stacks]
+        return fields if self.family.sign > 0 else [field.neg_() for field in fields]
 
-    def descriptors(self, point: np.ndarray, *, quick: bool = False) -> np.ndarray:
-        """Those of the simulated sections; of half of them if ``quick``."""
-        return self.evidence.describe(self.fields(point, SIMULATED // 2 if quick else SIMULATED))
+    def descriptors(self, points: np.ndarray, *, quick: bool = False) -> np.ndarray:
+        """Those of the simulated sections at each point."""
+        return self.evidence.describe(self.fields(point, quick=quick) for point in points)
 
-    def residuals(self, point: np.ndarray, *, quick: bool = False) -> np.ndarray:
+    def residuals(self, points: np.ndarray, *, quick: bool = False) -> np.ndarray:
         """The descriptors' residuals, and a weak pull toward a plain sandstone where the sections leave a choice."""
-        return np.r_[self.evidence.residuals(self.descriptors(point, quick=quick)), (point - self.start) / self._priors]
+        return np.c_[
+            self.evidence.residuals(self.descriptors(points, quick=quick)), (points - self.start) / self._priors
+        ]
 
     def bracket(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each parameter, the two values between which its derivative is taken."""
@@ -158,29 +145,31 @@ class GrainProblem:
         point, index = self.start.copy(), KEYS.index(("variogram", 4))
         wanted = self.evidence.signature.values[index]
         for _ in range(3 if wanted > 0 else 0):
-            found = max(self.descriptors(point, quick=True)[index], 1e-9)
+            found = max(self.descriptors(point[None], quick=True)[0, index], 1e-9)
             point[0] = np.clip(point[0] + 1.3 * math.log(found / wanted), self.low[0], self.high[0])
         return float(point[0])
 
 
-def fit_grains(problem: GrainProblem, *, seed: int, log_dir: PathLike | None = None) -> np.ndarray:
+def fit_grains(problem: GrainProblem, *, seed: int, quick: bool = False, log_dir: PathLike | None = None) -> np.ndarray:
     """The mean point that the sections and the priors allow."""
     evidence, solver = problem.evidence, GaussNewton(problem, problem.start)
-    seeds = spawn_seeds(seed, _DESCENTS + _AVERAGES)
+    descents, averages = _QUICK_STEPS if quick else _STEPS
+    seeds = spawn_seeds(seed, descents + averages)
     with Board(problem.family.family, len(seeds), log_dir) as board:
         for index in board:
-            if index < _DESCENTS:
+            if index < descents:
                 solver.descend()
             else:
                 problem.redraw(seeds[index])
-                solver.average(numpy_generator(seeds[index]))
+                solver.average()
             board.losses({"loss": solver.cost})
             if board.active:
-                descriptors = problem.descriptors(solver.point)
+                (descriptors,) = problem.descriptors(solver.point[None])
                 traits = {f"traits/{name}": value for name, value in problem.traits(solver.point).items()}
                 board.losses({"misfit": evidence.misfit(descriptors), **traits})
                 for match in evidence.matches(descriptors):
                     curves = {"sections": match.measured, "model": match.fitted}
                     board.curves(match.name, match.lengths, curves, evidence.unit)
-                board.slices(Medium(evidence.cut(problem.fields(solver.point))[0]))
+                fields = problem.fields(solver.point)
+                board.slices(Medium(fields[0][0] > evidence.level(fields)))
     return solver.point
