@@ -13,7 +13,7 @@ import torchpore as tp
 from experiments.common import DATA, load_rock
 from torchpore.inference.evidence import Evidence
 from torchpore.inference.families.grain import GrainProblem, fit_grains
-from torchpore.inference.realisations import Box, Solved, choose_box, draw, solve
+from torchpore.inference.realisations import USUAL, Box, Solved, choose_voxel, draw, solve
 
 Run = dict[str, Any]
 _KNOWN = {
@@ -105,7 +105,7 @@ def without(name: str, traits: Sequence[str]) -> Run:
     evidence = Evidence(cut(scan(name), 12, 0))
     problem = GrainProblem(evidence, tp.GrainModel, 0, dict.fromkeys(traits, 0.0))
     model = problem.model(fit_grains(problem, seed=0), float(tp.porosity(scan(name))))
-    box = choose_box(1.0, evidence.decay_length, table=False, shape=(176,) * 3)
+    box = Box((176,) * 3, choose_voxel(1.0, evidence.decay_length, USUAL, table=False))
     return _mean(model, box, range(6 if model.porosity < 0.1 else 2)) | {
         "misfit": evidence.misfit(evidence.simulate(model, 0))
     }

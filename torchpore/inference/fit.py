@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from torchpore.core.arguments import check_choice, check_device
+from torchpore.core.arguments import check_choice, check_device, check_shape
 from torchpore.core.batch import Batch
 from torchpore.core.caught import caught_warnings
 from torchpore.core.correlation import Correlation
@@ -26,7 +26,7 @@ from torchpore.inference.families.gaussian import fit_gaussian
 from torchpore.inference.fit_micro import fit_micro
 from torchpore.inference.loss import Loss, fit_loss
 from torchpore.inference.options import Plug
-from torchpore.inference.realisations import Box, choose_box
+from torchpore.inference.realisations import QUICK, USUAL, Box, choose_shape, choose_voxel
 from torchpore.inference.steering import honour_plug
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
@@ -177,8 +177,11 @@ def fit_source(
         pixel, decay = evidence.pixel, evidence.decay_length
     if isinstance(resolution, str) and unit != "m":
         raise InputError("the input has no spacing, so a working resolution with a unit has no meaning")
-    voxel = None if resolution is None else parse_length(resolution, name="spacing")
-    box = choose_box(pixel, decay, table=evidence is None, shape=box_shape, voxel=voxel)
+    effort = QUICK if quick else USUAL
+    voxel = choose_voxel(pixel, decay, effort, table=evidence is None)
+    voxel = voxel if resolution is None else parse_length(resolution, name="spacing")
+    shape = choose_shape(decay / voxel, porosity, effort) if box_shape is None else check_shape(box_shape, ndims=(3,))
+    box = Box(shape, voxel)
 
     tried: list[Candidate] = []
     if isinstance(choice, Model):

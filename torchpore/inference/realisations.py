@@ -1,12 +1,11 @@
 """Drawing realisations of a model in a box that suits it, and solving them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import torch
 
-from torchpore.core.arguments import check_shape
 from torchpore.core.medium import Medium
 from torchpore.fields.threshold import threshold
 from torchpore.models.base import Model
@@ -14,15 +13,35 @@ from torchpore.networks.extract import extract_network
 from torchpore.transport.properties import formation_factor, permeability
 from torchpore.transport.tensors import conductivity_tensor, permeability_tensor
 
-_FINEST, _COARSEST_TABLE = 8.5, 5.0
-"""Voxels to a decay length: more add little but time, and a table is never drawn with fewer."""
-_LENGTHS = 36
-"""The side of the box in decay lengths: about seven grains."""
+_COARSEST_TABLE = 5.0
+"""A table is never drawn with fewer voxels to a decay length."""
+_LENGTHS = (15, 36)
+"""The least and the most side of the box in decay lengths: about three grains, and seven."""
 _SIDES = (96, 256)
-_WORK = 1.4e7
-"""Pore voxels solved in all, which sets the number of realisations."""
 TOLERANCE = 1e-2
-"""Of each solve: a tenth of the scatter between realisations."""
+"""Of each solve: well below the scatter between realisations."""
+
+
+class Effort(NamedTuple):
+    """How much is spent on realisations.
+
+    Attributes
+    ----------
+    finest : float
+        The most voxels to a decay length.
+    work : float
+        Pore voxels in a box. Tight rocks, which scatter most, thus get the largest boxes.
+    least, most : int
+        Realisations.
+    """
+
+    finest: float
+    work: float
+    least: int
+    most: int
+
+
+USUAL, QUICK = Effort(8.5, 1.35e6, 2, 8), Effort(6.0, 3e5, 1, 3)
 
 
 class Box(NamedTuple):
@@ -34,10 +53,6 @@ class Box(NamedTuple):
     def steps(self, model: Model) -> tuple[float, ...]:
         """The sides of a voxel in a model's pixels."""
         return (self.voxel / (model.spacing or 1.0),) * 3
-
-    def realisations(self, porosity: float) -> int:
-        """As many as a fixed amount of work allows. Tight rocks, which scatter most, get the most."""
-        return max(3, min(8, round(_WORK / (math.prod(self.shape) * (porosity + 0.04)))))
 
 
 class Solved(NamedTuple):
@@ -51,16 +66,28 @@ class Solved(NamedTuple):
         """Of several realisations, which are the first dimension."""
         return cls(*map(torch.stack, zip(*each, strict=True)))
 
+    def chance(self) -> float:
+        """The relative standard error of the mean K of a `stack`; infinite if nothing has flowed yet.
 
-def choose_box(
-    pixel: float, decay_length: float, *, table: bool, shape: Sequence[int] | None = None, voxel: float | None = None
-) -> Box:
-    """Unless they are given: the input's own pixel, if that is not needlessly fine, and many decay lengths a side."""
-    if voxel is None:
-        voxel = pixel if pixel >= decay_length / _FINEST else float(f"{decay_length / _FINEST:.3g}")
-        voxel = min(voxel, float(f"{decay_length / _COARSEST_TABLE:.3g}")) if table else voxel
-    side = min(max(16 * round(_LENGTHS * decay_length / voxel / 16), _SIDES[0]), _SIDES[1])
-    return Box((side,) * 3 if shape is None else check_shape(shape, ndims=(3,)), voxel)
+        Few realisations can agree by luck, so their axes are counted as well.
+        """
+        flows = self.permeability.cpu() / self.permeability.mean().cpu()
+        count = len(flows)
+        variance = flows.var() / 3 if count == 1 else flows.mean(1).var().maximum(flows.var(0).mean() / 3)
+        return math.sqrt(variance.nan_to_num(math.inf) / count)
+
+
+def choose_voxel(pixel: float, decay_length: float, effort: Effort, *, table: bool) -> float:
+    """The input's own pixel, if that is not needlessly fine."""
+    voxel = pixel if pixel >= decay_length / effort.finest else float(f"{decay_length / effort.finest:.3g}")
+    return min(voxel, float(f"{decay_length / _COARSEST_TABLE:.3g}")) if table else voxel
+
+
+def choose_shape(decay_voxels: float, porosity: float, effort: Effort) -> tuple[int, ...]:
+    """The cube that the effort allows, if that is neither too few decay lengths wide nor needlessly many."""
+    least, most = (lengths * decay_voxels for lengths in _LENGTHS)
+    side = min(max((effort.work / (porosity + 0.04)) ** (1 / 3), least), most)
+    return (min(max(16 * round(side / 16), _SIDES[0]), _SIDES[1]),) * 3
 
 
 def draw_field(model: Model, box: Box, seed: int) -> torch.Tensor:

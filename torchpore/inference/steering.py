@@ -27,6 +27,8 @@ _FURTHEST = 2.0
 """The longest move of any parameter in one step, in half-widths of its differences."""
 _GRADIENT_SIDE, _SOFTNESS = 96, 0.05
 _ROUNDS = 8
+_WORK = 7e6
+"""Pore voxels solved to measure a gap that is nearly closed."""
 
 
 class Adjustable(Problem, Protocol):
@@ -79,7 +81,7 @@ class _Steering:
         self.problem, self.point = problem, point
         self._start, self._box, self._names, self._wanted = start, box, list(targets), np.array(list(targets.values()))
         self._is_flow = np.array(self._names) == "permeability"
-        self._seeds = spawn_seeds(seed, 3 + box.realisations(start.porosity))
+        self._seeds = spawn_seeds(seed, 3 + _realisations(box, start.porosity))
         self._slopes = _slopes(problem, point, self.build, box, self._is_flow, self._seeds[:3])
         self._near = False
         self._last: tuple[np.ndarray, np.ndarray] | None = None
@@ -126,6 +128,10 @@ class _Steering:
         expected, found = self._slopes[:, 1:] @ move[1:], change - self._slopes[:, 0] * move[0]
         for row in np.flatnonzero(np.abs(expected) > _NEAR):
             self._slopes[row, 1:] *= np.clip(found[row] / expected[row], 0.4, 2)
+
+
+def _realisations(box: Box, porosity: float) -> int:
+    return max(3, min(8, round(_WORK / (math.prod(box.shape) * (porosity + 0.04)))))
 
 
 def _log_mean(values: np.ndarray) -> np.ndarray:

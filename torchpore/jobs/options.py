@@ -94,6 +94,7 @@ class PredictOptions(Measuring, Micropores, Modelling):
     """Modelling"""
 
     realisations: Realisations = option("how many volumes to draw and solve (default: chosen)")
+    quick: Switch = option("an answer in a few seconds, with a wider interval", False)
     calibration: File = option("the calibration.json that `torchpore well` made from your own plugs")
 
 

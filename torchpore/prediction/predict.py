@@ -19,7 +19,7 @@ from torchpore.inference.families.base import Pair
 from torchpore.inference.fit import Fitted, Source, fit_source
 from torchpore.inference.loss import Loss, fit_loss
 from torchpore.inference.options import Micropores, Plug
-from torchpore.inference.realisations import TOLERANCE, Box, Solved, draw, solve
+from torchpore.inference.realisations import QUICK, TOLERANCE, USUAL, Box, Solved, draw, solve
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
 from torchpore.morphology.capillary import CapillaryCurve
@@ -32,7 +32,15 @@ from torchpore.prediction.further import Further
 from torchpore.prediction.physics import solve_plug
 from torchpore.prediction.plug import as_measured
 from torchpore.prediction.records import Prediction
-from torchpore.prediction.uncertainty import PLUG_ERROR, estimate, picture_errors, section_errors, with_plug
+from torchpore.prediction.uncertainty import (
+    PLUG_ERROR,
+    QUICK_ERROR,
+    estimate,
+    picture_errors,
+    section_errors,
+    tolerable_chance,
+    with_plug,
+)
 from torchpore.statistics.correlation import autocorrelation, pooled_autocorrelation
 from torchpore.transport import properties
 
@@ -59,6 +67,7 @@ def predict(
     spacing: Length | None = None,
     also: Sequence[str] = (),
     fields: bool = False,
+    quick: bool = False,
     seed: Seed = None,
     device: torch.device | str | None = None,
     log_dir: PathLike | None = None,
@@ -81,15 +90,17 @@ def predict(
     method : {"stokes", "watershed", "skeleton"}
         Flow on the voxels, or on a network extracted from them.
     realisations : int, optional
-        By default three to eight, the more the tighter the rock.
+        By default two to eight: until their chance adds little to the model's error.
     shape : three ints, optional
-        The box; by default about 36 decay lengths of the correlation wide, and 256 voxels at most.
+        The box; by default 15 to 36 decay lengths of the correlation wide, the more the tighter the rock.
     spacing : length, optional
         The working resolution; by default the sections' own, unless that is needlessly fine.
     also : sequence of str
         Quantities to measure on every realisation too and pool, such as ``"surface"``.
     fields : bool
         Whether to keep the first realisation's velocity field, as ``flow``.
+    quick : bool
+        A short fit and a small, coarse box: an answer in a few seconds, with a wider interval.
     **options
         Those of the quantities in ``also``, as `measure` takes them.
 
@@ -125,16 +136,28 @@ def predict(
     _, _, _, check_seed, draw_seed = spawn_seeds(seed, 5)  # the first three are the fit's
     with caught_warnings(show=False) as caught:
         fitted = fit_source(
-            sections, model, plug, train, seed=seed, device=device, log_dir=log_dir, box_shape=shape, resolution=spacing
+            sections,
+            model,
+            plug,
+            train,
+            seed=seed,
+            device=device,
+            log_dir=log_dir,
+            box_shape=shape,
+            resolution=spacing,
+            quick=quick,
         )
         rock, box, evidence = fitted.model, fitted.box, fitted.evidence
-        seeds = spawn_seeds(draw_seed, count or box.realisations(rock.porosity))
+        effort = QUICK if quick else USUAL
+        seeds, enough = spawn_seeds(draw_seed, count or effort.most), tolerable_chance(fitted, plug, quick=quick)
         volume, each = draw(rock, box, seeds[0], micro=True), []
         for index, own_seed in enumerate(progress_bar(seeds, label="realisations")):
             drawn = draw(rock, box, own_seed, micro=bool(further)) if index else volume
             each.append(solve(drawn, box, method))
             further.add(drawn, own_seed)
-        solved = Solved.stack(each)
+            solved = Solved.stack(each)
+            if len(each) >= (count or effort.least) and solved.chance() < enough:
+                break
         mean, factor = float(solved.permeability.mean()), float(1 / solved.conductivity.mean())
         means = further.pooled(volume, seed, mean)
 
@@ -149,6 +172,8 @@ def predict(
         from_model = fitted.family.errors(misfit, factor, won=bool(fitted.tried))
         if fitted.honoured:
             from_sections, from_model = with_plug(from_sections, plug), with_plug(from_model, plug, floor=PLUG_ERROR)
+        if quick:
+            from_model = Pair(*map(math.hypot, from_model, QUICK_ERROR))
         k = estimate(solved.permeability, f"{volume.unit}²", from_sections.permeability, from_model.permeability)
         f = estimate(solved.conductivity, "", from_sections.formation_factor, from_model.formation_factor, inverse=True)
 
@@ -156,7 +181,7 @@ def predict(
         if volume.spacing:
             errors = {source: Pair(k.errors[source], f.errors[source]) for source in ("realisations", "model")}
             errors |= picture_errors(evidence, plug, rock.porosity, factor) if evidence else {}
-            imaged = Imaged(fitted, volume, seeds, method, solved, errors)
+            imaged = Imaged(fitted, volume, seeds[: len(each)], method, solved, errors)
             core = solve_plug(divide_porosity(imaged, plug, fine, intrusion_curve), imaged)
             plug_k, plug_f = calibration.estimate(core)
             plug_k, plug_f = (
@@ -175,7 +200,7 @@ def predict(
         porosity=rock.porosity,
         connected_porosity=float(connected_porosity(volume)),
         model=rock,
-        choice=_choice(fitted, model),
+        choice=_choice(fitted, model) + quick * " This is a quick estimate, from a short fit and a small box.",
         method=method,
         volume=volume,
         sections=() if evidence is None else evidence.sections,

@@ -7,6 +7,7 @@ import torch
 
 from torchpore.inference.evidence import Evidence
 from torchpore.inference.families.base import Pair
+from torchpore.inference.fit import Fitted
 from torchpore.inference.options import Plug
 from torchpore.prediction.plug import NINETY
 from torchpore.prediction.records import Estimate
@@ -14,6 +15,15 @@ from torchpore.prediction.records import Estimate
 _STEEPEST = 4.0
 PLUG_ERROR = 0.06
 """How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
+QUICK_ERROR = Pair(0.15, 0.08)
+"""What a short fit and a small, coarse box add to the model's error: see docs/accuracy.md."""
+
+
+def tolerable_chance(fitted: Fitted, plug: Plug, *, quick: bool) -> float:
+    """The realisations' error of K that is not worth lowering: it widens the interval's logarithm by 5 % at most."""
+    if quick:
+        return QUICK_ERROR.permeability
+    return (PLUG_ERROR if fitted.honoured and plug.permeability else fitted.family.permeability_error) / 3.2
 
 
 def section_errors(evidence: Evidence, exponents: Pair) -> Pair:
