@@ -23,15 +23,16 @@ def definite(*shape, seed=0):
 def dense(matrix, inverse=None):
     inverse = torch.diag_embed(1 / matrix.diagonal(dim1=-2, dim2=-1)) if inverse is None else inverse
     return SimpleNamespace(
-        multiply=lambda x, out: out.copy_((matrix @ x.unsqueeze(-1)).squeeze(-1)),
-        precondition=lambda r, out: out.copy_((inverse @ r.unsqueeze(-1)).squeeze(-1)),
+        multiply=lambda x, out: out.copy_(torch.einsum("...ij,j...->i...", matrix, x)),
+        precondition=lambda r, out: out.copy_(torch.einsum("...ij,j...->i...", inverse, r)),
     )
 
 
-def test_conjugate_gradients_solve_a_batch_with_an_empty_system_in_it():
-    matrices, rhs = definite(3, 20), random(3, 20) * torch.tensor([[1], [0], [1e-12]])
+@pytest.mark.parametrize("count", [3, 4])
+def test_conjugate_gradients_solve_a_batch_with_an_empty_system_in_it(count):
+    matrices, rhs = definite(count, 20), random(20, count) * torch.tensor([1, 0, 1e-12, 5][:count])
     solution = solve(cg, dense(matrices), rhs.clone(), Stop(residual=1e-12), "a batch")
-    torch.testing.assert_close(solution.x, torch.linalg.solve(matrices, rhs), rtol=1e-7, atol=0)
+    torch.testing.assert_close(solution.x.T, torch.linalg.solve(matrices, rhs.T), rtol=1e-7, atol=0)
 
 
 @pytest.mark.parametrize("method", [cg, minres, bicgstab])
@@ -83,3 +84,9 @@ def test_each_step_reports_its_true_gain_and_residual(method):
         torch.testing.assert_close(float(gain), float(b @ x + x @ residual))
         torch.testing.assert_close(float(square), float(residual @ inverse @ residual))
     torch.testing.assert_close(x, torch.linalg.solve(matrix, b))
+
+
+def test_minres_gives_the_same_value_without_a_solution():
+    matrix, b = definite(30), random(30)
+    alone = solve(minres, dense(matrix), b.clone(), Stop(1e-9), "a test", x=b.new_empty(0))
+    assert alone.gain == pytest.approx(float(b @ torch.linalg.solve(matrix, b)), rel=1e-8)

@@ -1,11 +1,11 @@
 """Aggregation multigrid for a graph with no grid under it, whose weights may span many decades."""
 
-import warnings
-
 import numpy as np
 import torch
 from numba import njit
 from scipy import sparse
+
+from torchpore.linalg.sparse import csr
 
 _DIRECT_SIZE = 300
 _DAMPING = 0.8
@@ -64,10 +64,7 @@ class AlgebraicMultigrid:
 def _torch_csr(matrix: sparse.csr_array, device: torch.device) -> torch.Tensor:
     index = torch.int32 if matrix.nnz < 2**31 else torch.int64
     first, columns = (torch.from_numpy(part).to(device, index) for part in (matrix.indptr, matrix.indices))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sparse (CSR|invariant)")
-        values = torch.from_numpy(matrix.data).to(device)
-        return torch.sparse_csr_tensor(first, columns, values, matrix.shape, check_invariants=False)
+    return csr(first, columns, torch.from_numpy(matrix.data).to(device), matrix.shape[1])
 
 
 @njit(cache=True, nogil=True)

@@ -1,98 +1,130 @@
-"""The compiled loops behind `Laplacian` and `Multigrid`.
+"""The compiled loops behind `Laplacian` and `Multigrid`, for vectors of one lane or four.
 
 Counters are unsigned to spare Numba its check for negative indices, and the loops select where they could branch,
-because whether a neighbour exists cannot be predicted.
+because whether a neighbour exists cannot be predicted. ``edges`` is `Graph.arrays`. The matrix's diagonal is
+``diagonal + shift``, and infinite where there is no unknown.
 """
 
+from typing import Any
+
 import numpy as np
-from numba import njit
+from numba import types
+from numba.extending import overload
 from numpy import ndarray, uint64
 
-Arrays = tuple[ndarray, ...]
+from torchpore.linalg.lanes import get, if_above, put
+from torchpore.linalg.vectors import kernel
 
-kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+Arrays = tuple[Any, ...]
+
+
+def span(first: ndarray | None, node: Any) -> tuple[Any, Any]:
+    """Where a node's edges begin, and how many it has. On a grid the compiler sees the six, and unrolls."""
+    return (6 * node, 6) if first is None else (first[node], first[node + 1] - first[node])
+
+
+@overload(span, jit_options={"_nrt": False})  # type: ignore[typeddict-unknown-key]
+def _span(first, node):  # type: ignore[no-untyped-def]
+    if isinstance(first, types.NoneType):
+        return lambda first, node: (uint64(6) * uint64(node), uint64(6))
+    return lambda first, node: (uint64(get(first, node)), uint64(get(first, node + uint64(1)) - get(first, node)))
 
 
 @kernel
-def relax(start: int, stop: int, edges: Arrays, inverse: ndarray, b: ndarray, x: ndarray, out: ndarray) -> None:
-    neighbours, weights, rows, columns, extra = edges
-    slots, w = neighbours.reshape(-1), weights.reshape(-1)
-    if len(weights) == 1:  # a grid's own graph, which has no extra edges
-        w0, w1, w2 = w[0], w[2], w[4]
-        for i in range(uint64(start), uint64(stop)):
-            at = uint64(6) * i
-            total = b[i] + w0 * (x[slots[at]] + x[slots[at + uint64(1)]])
-            total += w1 * (x[slots[at + uint64(2)]] + x[slots[at + uint64(3)]])
-            out[i] = inverse[i] * (total + w2 * (x[slots[at + uint64(4)]] + x[slots[at + uint64(5)]]))
-        return
-    edge = np.searchsorted(rows, start)
-    pending = uint64(rows[edge])
+def divide(start: int, stop: int, diagonal: ndarray, shift: float, b: ndarray, x: ndarray) -> None:
     for i in range(uint64(start), uint64(stop)):
-        total = b[i]
-        for slot in range(6):
-            at = uint64(6) * i + uint64(slot)
-            total += w[at] * x[slots[at]]
-        while pending == i:
-            total += extra[edge] * x[columns[edge]]
-            edge += 1
-            pending = uint64(rows[edge])
-        out[i] = inverse[i] * total
+        put(x, i, get(b, i) / (get(diagonal, i) + shift))
 
 
 @kernel
-def multiply(start: int, stop: int, edges: Arrays, leak: ndarray, inverse: ndarray, x: ndarray, out: ndarray) -> None:
-    neighbours, weights, rows, columns, extra = edges
-    slots, w, stride = neighbours.reshape(-1), weights.reshape(-1), uint64(6 * (len(weights) > 1))
-    edge = np.searchsorted(rows, start)
-    pending = uint64(rows[edge])
+def relax(start: int, stop: int, edges: Arrays, diagonal: ndarray, shift: float, b: ndarray, x: ndarray) -> None:
+    """``x = (b + W x) / diagonal``, on nodes of which no two are neighbours."""
+    first, columns, weights, stride = edges
     for i in range(uint64(start), uint64(stop)):
-        own = x[i]
-        total = leak[i] * own
-        for slot in range(6):
-            j = slots[uint64(6) * i + uint64(slot)]
-            total += w[stride * i + uint64(slot)] * np.float32(inverse[j] > 0) * (own - x[j])
-        while pending == i:
-            total += extra[edge] * np.float32(inverse[columns[edge]] > 0) * (own - x[columns[edge]])
-            edge += 1
-            pending = uint64(rows[edge])
-        out[i] = total * np.float32(inverse[i] > 0)
+        (at, count), total = span(first, i), get(b, i)
+        for k in range(count):
+            total += weights[stride * at + k] * get(x, columns[at + k])
+        put(x, i, total / (get(diagonal, i) + shift))
 
 
 @kernel
-def restrict(stop: int, parent: ndarray, diagonal: ndarray, relaxed: ndarray, x: ndarray, coarse: ndarray) -> None:
-    for i in range(uint64(stop)):
-        coarse[parent[i]] += diagonal[i] * (relaxed[i] - x[i])
-
-
-@kernel
-def prolong(start: int, stop: int, parent: ndarray, diagonal: ndarray, coarse: ndarray, x: ndarray) -> None:
-    for i in range(uint64(start), uint64(stop)):
-        x[i] += coarse[parent[i]] * np.float32(diagonal[i] > 0)
-
-
-@kernel
-def diagonal(
-    start: int, stop: int, neighbours: ndarray, weights: ndarray, leak: ndarray, active: ndarray, out: ndarray
+def jacobi(
+    start: int, stop: int, edges: Arrays, diagonal: ndarray, keep: float, b: ndarray, x: ndarray, out: ndarray
 ) -> None:
-    slots, w, stride = neighbours.reshape(-1), weights.reshape(-1), uint64(6 * (len(weights) > 1))
+    """``out = keep·x + (b + W x) / diagonal``."""
+    first, columns, weights, stride = edges
     for i in range(uint64(start), uint64(stop)):
-        total = leak[i]
-        for slot in range(6):
-            total += w[stride * i + uint64(slot)] * np.float32(active[slots[uint64(6) * i + uint64(slot)]])
-        out[i] = total * np.float32(active[i])
+        (at, count), total = span(first, i), get(b, i)
+        for k in range(count):
+            total += weights[stride * at + k] * get(x, columns[at + k])
+        put(out, i, keep * get(x, i) + total / get(diagonal, i))
 
 
 @kernel
-def galerkin(fine: Arrays, parent: ndarray, coarse: Arrays) -> None:
-    neighbours, weights, leak, active = fine
-    coarse_neighbours, coarse_weights, coarse_leak, coarse_active = coarse
-    slots, w, stride = neighbours.reshape(-1), weights.reshape(-1), uint64(6 * (len(weights) > 1))
-    coarse_slots, coarse_w = coarse_neighbours.reshape(-1), coarse_weights.reshape(-1)
-    for i in range(uint64(len(leak))):
-        own, counts = parent[i], active[i]
-        coarse_active[own] |= counts
-        coarse_leak[own] += leak[i] * np.float32(counts)
-        for slot in range(6):
-            j, at = slots[uint64(6) * i + uint64(slot)], uint64(6) * uint64(own) + uint64(slot)
-            feeds = counts & active[j] & (coarse_slots[at] == parent[j])
-            coarse_w[at] += w[stride * i + uint64(slot)] * np.float32(feeds)
+def multiply(start: int, stop: int, edges: Arrays, leak: ndarray, x: ndarray, out: ndarray) -> None:
+    (first, columns, weights, stride), blank = edges, uint64(len(x) - 1)
+    for i in range(uint64(start), uint64(stop)):
+        (at, count), own = span(first, i), get(x, i)
+        total = get(leak, i) * own
+        for k in range(count):
+            j = uint64(columns[at + k])
+            total += weights[stride * at + k] * (own - get(x, i if j == blank else j))
+        put(out, i, total)
+
+
+@kernel
+def row_sums(start: int, stop: int, edges: Arrays, leak: ndarray, out: ndarray) -> None:
+    (first, columns, weights, stride), blank = edges, len(leak) - 1
+    for i in range(uint64(start), uint64(stop)):
+        (at, count), total = span(first, i), get(leak, i)
+        for k in range(count):
+            total += weights[stride * at + k] * weights.dtype.type(columns[at + k] != blank)
+        put(out, i, if_above(total, 0, total, np.inf))
+
+
+@kernel
+def restrict_swept(
+    start: int, stop: int, groups: Arrays, edges: Arrays, free: Arrays, x: ndarray, coarse: ndarray
+) -> None:
+    """Add some groups' residuals after a sweep from zero, which are what their nodes' later neighbours pull."""
+    (parent, bounds, members), (first, columns, weights, stride), (last, diagonal, limit) = groups, edges, free
+    blank, begin, end = uint64(len(x) - 1), 0, last
+    if stop - start < len(coarse):  # a thread's share reaches only as far as its members
+        begin, end = last, 0
+        for at in range(uint64(bounds[start]), uint64(bounds[stop])):
+            begin, end = min(begin, members[at]), max(end, (members[at] + 1) * (members[at] < last))
+    zero = get(x, blank)
+    for i in range(uint64(begin), uint64(end)):
+        if start <= parent[i] < stop:
+            (at, count), total = span(first, i), zero
+            for k in range(count):
+                j = uint64(columns[at + k])
+                total += weights[stride * at + k] * get(x, j if j > i else blank)
+            put(coarse, parent[i], get(coarse, parent[i]) + if_above(limit, get(diagonal, i), total, zero))
+
+
+@kernel
+def residual(start: int, stop: int, edges: Arrays, keep: float, b: ndarray, x: ndarray, out: ndarray) -> None:
+    """``out = keep·b + W x``, which is the residual after a damped Jacobi step from zero."""
+    first, columns, weights, stride = edges
+    for i in range(uint64(start), uint64(stop)):
+        (at, count), total = span(first, i), keep * get(b, i)
+        for k in range(count):
+            total += weights[stride * at + k] * get(x, columns[at + k])
+        put(out, i, total)
+
+
+@kernel
+def restrict(parent: ndarray, fine: ndarray, coarse: ndarray) -> None:
+    """Add each node's value to its group's."""
+    for i in range(uint64(len(parent))):
+        put(coarse, parent[i], get(coarse, parent[i]) + get(fine, i))
+
+
+@kernel
+def prolong(
+    start: int, stop: int, parent: ndarray, diagonal: ndarray, limit: float, boost: float, coarse: ndarray, x: ndarray
+) -> None:
+    for i in range(uint64(start), uint64(stop)):
+        own = get(x, i)
+        put(x, i, if_above(limit, get(diagonal, i), own + boost * get(coarse, parent[i]), own))

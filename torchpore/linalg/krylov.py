@@ -5,11 +5,11 @@ import math
 import torch
 
 from torchpore.linalg.solve import Steps, System
-from torchpore.linalg.vectors import dot, zeros
+from torchpore.linalg.vectors import add_scaled, blend, dot, zeros
 
 
 def cg(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
-    """Conjugate gradients, for a symmetric positive definite system or a batch of them."""
+    """Conjugate gradients, for a symmetric positive definite system or a batch of them along the second axis."""
 
     def ratio(above: torch.Tensor, below: torch.Tensor) -> torch.Tensor:
         return torch.where(below > 0, above / below, 0)  # a system that is solved stays still
@@ -21,10 +21,10 @@ def cg(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
         yield gain, norm
         length = ratio(norm, dot(direction, system.multiply(direction, work)))
         gain = gain + length * norm
-        x.addcmul_(length.to(x.dtype).unsqueeze(-1), direction)
-        residual.addcmul_(-length.to(x.dtype).unsqueeze(-1), work)
+        add_scaled(x, length, direction, x)
+        add_scaled(residual, -length, work, residual)
         before, norm = norm, dot(residual, system.precondition(residual, work))
-        torch.addcmul(work, ratio(norm, before).to(x.dtype).unsqueeze(-1), direction, out=direction)
+        add_scaled(work, ratio(norm, before), direction, direction)
 
 
 def bicgstab(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
@@ -51,13 +51,14 @@ def bicgstab(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
 def minres(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
     """MINRES, for a symmetric indefinite system with a positive definite preconditioner.
 
-    Vectors are kept unnormalised, with their scales in the scalars, to save passes.
+    Vectors are kept unnormalised, with their scales in the scalars, to save passes. An empty ``x`` asks for the
+    stationary value alone, which takes four vectors and not seven.
 
     References
     ----------
     Paige and Saunders (1975), Solution of sparse indefinite systems of linear equations.
     """
-    v, (v_old, z, z_next, w, w_old) = residual, (zeros(len(x), x) for _ in range(5))
+    v, (v_old, z, z_next), (w, w_old) = residual, zeros((3, len(residual)), x), zeros((2, len(x)), x)
     beta = remainder = math.sqrt(max(float(dot(v, system.precondition(v, z))), 0))
     beta_old, cos, cos_old, sin, sin_old, scale, scale_old = math.inf, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0
     gain = along = curvature = curvature_old = cross = along_old = pivot_inverse = 0.0
@@ -65,9 +66,8 @@ def minres(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
         yield gain, remainder**2
         if beta == 0:
             continue
-        v_old.mul_(-beta / beta_old).add_(system.multiply(z, z_next), alpha=1 / beta)
-        alpha = float(dot(v_old, z)) / beta
-        v, v_old = v_old.add_(v, alpha=-alpha / beta), v
+        alpha = float(dot(system.multiply(z, z_next), z)) / beta**2
+        v, v_old = blend(v_old, -beta / beta_old, (1 / beta, z_next), (-alpha / beta, v)), v
         square = float(dot(v, system.precondition(v, z_next)))
         beta_next = math.sqrt(max(square, 0)) if square > -1e-6 else math.nan  # an indefinite preconditioner must fail
 
@@ -77,9 +77,10 @@ def minres(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
         near, far, pivot = sin * alpha + cos_old * cos * above, sin_old * above, math.hypot(lead, beta_next)
         cos_old, sin_old, cos, sin = cos, sin, lead / pivot, beta_next / pivot
         own, length, remainder = cos_old * remainder, cos * remainder, -sin * remainder
-        torch.add(z, w_old, alpha=-far * scale_old * beta, out=w_old).add_(w, alpha=-near * scale * beta)
-        w, w_old, scale, scale_old = w_old, w, 1 / (beta * pivot), scale
-        x.add_(w, alpha=length * scale)
+        if len(x):
+            w, w_old = blend(w_old, -far * scale_old * beta, (1, z), (-near * scale * beta, w)), w
+            x.add_(w, alpha=length / (beta * pivot))
+        scale, scale_old = 1 / (beta * pivot), scale
 
         # The same recurrence gives w·r and w·A w for the last two directions, and so the gain, with no pass over x.
         coupling = above * pivot_inverse

@@ -1,35 +1,44 @@
 """Aggregation multigrid: a symmetric positive definite approximation to the inverse of a Laplacian."""
 
+import functools
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
-import numpy as np
 import torch
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from torchpore.core.threads import in_threads
 from torchpore.linalg import kernels
-from torchpore.linalg.coarsening import DIRECT_SIZE, Coarsening
-from torchpore.linalg.laplacian import Coefficients, Laplacian, on_device
-from torchpore.linalg.vectors import compiled, zeros
+from torchpore.linalg.aggregates import Aggregates
+from torchpore.linalg.coarsening import Coarse
+from torchpore.linalg.graph import Graph
+from torchpore.linalg.laplacian import Laplacian
+from torchpore.linalg.sparse import beside, csr, product, starts
+from torchpore.linalg.vectors import NUMPY_DTYPES, compiled, plain, run, zeros
+
+_DAMPING = 0.85
+_SHIFT = 1e-13
+"""On the coarsest diagonal: it keeps a cluster that hangs by a vanishing edge from making the matrix singular."""
 
 
 class Multigrid:
-    """One cycle on ``A x = b`` from ``x = 0``: a Gauss–Seidel sweep by colours, the coarse grid, the sweep reversed.
+    """One cycle on ``A x = b`` from ``x = 0``: a Gauss–Seidel sweep by colours, the coarse grids, the sweep reversed.
 
     Parameters
     ----------
-    coefficients : Coefficients
-        The matrix. Each of its clusters needs a leak somewhere.
-    steps : sequence of Coarsening
-        From `coarsen` on the same graph.
+    graph : Graph
+        A grid, whose weights are the matrix's entries off the diagonal, negated.
+    diagonal : tensor (size,) or (size, 4)
+        The matrix's diagonal less ``shift``, and infinite at the nodes that are no unknowns.
+    levels : sequence of Coarse
+        From `coarsen`. Each cluster needs a leak somewhere.
     visits : int
         1 for a V-cycle, 2 for a W-cycle.
     boost : float
         The factor on each coarse correction, below 2. Piecewise constant functions overstate a smooth error's energy.
-    repeated : bool
-        Whether a finer grid visits this one twice, which is positive definite only if the boosts here do not compound.
+    limit : float
+        The coarse grids leave out the unknowns whose ``diagonal`` is no less.
 
     References
     ----------
@@ -38,91 +47,157 @@ class Multigrid:
 
     def __init__(
         self,
-        coefficients: Coefficients,
-        steps: Sequence[Coarsening],
+        graph: Graph,
+        diagonal: torch.Tensor,
+        levels: Sequence[Coarse],
         *,
+        shift: float = 0,
         visits: int = 2,
         boost: float = 1.8,
-        device: torch.device | str = "cpu",
-        repeated: bool = False,
+        limit: float = math.inf,
     ) -> None:
-        self.matrix = matrix = Laplacian(coefficients, device)
-        self._sweep = list(itertools.pairwise(matrix.colours))
-        self._scratch = zeros(matrix.size, matrix.diagonal)
-        self._coarse: Multigrid | None = None
-        self._direct: _Direct | None = None
-        if steps:
-            # A second visit is affordable only where the grid shrinks faster than the visits grow.
-            self._twice = visits > 1 and len(steps) > 1 and (len(steps) < 5 or 2.5 * steps[0].graph.size < matrix.size)
-            self._boost = 1 if repeated and not self._twice and len(steps) > 1 else boost
-            coarse, repeated = coefficients.coarsened(steps[0]), repeated or self._twice
-            self._coarse = Multigrid(coarse, steps[1:], visits=visits, boost=boost, device=device, repeated=repeated)
-            self._parent, self._parent_tensor = steps[0].parent, on_device(steps[0].parent, device)
-            self._buffers = zeros((4, steps[0].graph.size), matrix.diagonal).unbind()
-        elif matrix.size <= DIRECT_SIZE:
-            self._direct = _Direct(coefficients)
-
-    def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
-        """Set ``out = A x``."""
-        return self.matrix.multiply(x, out)
+        self._graph, self._diagonal, self._groups = graph, diagonal, levels[0].groups
+        self._coarse = _Level(levels, graph.size, visits, boost)
+        self._sweep, self._shift, self._limit = list(itertools.pairwise(graph.colours)), shift, limit
 
     def precondition(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
         """Set ``x`` to about ``A⁻¹ b``, and return it. ``x`` must hold 0 at the blank."""
-        matrix, sweep = self.matrix, self._sweep
-        if self._direct is not None:
-            return self._direct(b, x)
-        if self._coarse is None:  # no strong edges are left
-            return torch.mul(b, matrix.inverse, out=x)
-        first, last = sweep[0][1], sweep[-1][0]
-        torch.mul(b[:first], matrix.inverse[:first], out=x[:first])
+        if not compiled(x):
+            return self._precondition_with_torch(b, x)
+        edges, sweep, groups, number = self._graph.arrays, self._sweep, self._groups, NUMPY_DTYPES[x.dtype]
+        diagonal, shift, limit = plain(self._diagonal), number(self._shift), number(self._limit)
+        run(kernels.divide, *sweep[0], diagonal, shift, b, x)
         if len(sweep) > 2:
-            x[first:].zero_()
-        for start, stop in sweep[1:]:
-            matrix.relax(start, stop, b, x, x)
-
+            x[sweep[0][1] :].zero_()
+        for colour in sweep[1:]:
+            run(kernels.relax, *colour, edges, diagonal, shift, b, x)
         # The last colour has no residual, and the sweep back overwrites it, so the transfers leave it out.
-        matrix.relax(0, last, b, x, self._scratch)
-        residual, correction, remainder, second = self._buffers
-        self._restrict(last, x, residual.zero_())
-        self._coarse.precondition(residual, correction)
-        if self._twice:
-            torch.sub(residual, self._coarse.multiply(correction, remainder), out=remainder)
-            correction += self._coarse.precondition(remainder, second)
-        self._prolong(last, correction.mul_(self._boost), x)
-
-        for start, stop in reversed(sweep):
-            matrix.relax(start, stop, b, x, x)
+        last, residual = sweep[-1][0], self._coarse.rhs(b).zero_()
+        lists = plain(groups.parent), plain(groups.bounds), plain(groups.members)
+        run(kernels.restrict_swept, 0, len(residual), lists, edges, (last, diagonal, limit), x, residual)
+        correction = number(self._coarse.boost), self._coarse(residual)
+        run(kernels.prolong, 0, last, groups.parent, diagonal, limit, *correction, x)
+        for colour in reversed(sweep):
+            run(kernels.relax, *colour, edges, diagonal, shift, b, x)
         return x
 
-    def _restrict(self, stop: int, x: torch.Tensor, coarse: torch.Tensor) -> None:
-        diagonal, relaxed = self.matrix.diagonal, self._scratch
-        if compiled(x):
-            kernels.restrict(stop, self._parent, diagonal.numpy(), relaxed.numpy(), x.numpy(), coarse.numpy())
+    def _precondition_with_torch(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+        colours, (later, gather, free, inverse) = self._matrices
+        inverse = beside(inverse, x)
+        torch.mul(b, inverse, out=x)
+        if len(colours) > 2:
+            x[colours[0][0].stop :].zero_()
+        for nodes, rows in colours[1:]:
+            torch.mul(product(rows, x, b[nodes]), inverse[nodes], out=x[nodes])
+        correction = self._coarse(product(gather, product(later, x).mul_(beside(free, x))))
+        x.addcmul_(correction.index_select(0, self._groups.parent), beside(free, x), value=self._coarse.boost)
+        for nodes, rows in reversed(colours):
+            torch.mul(product(rows, x, b[nodes]), inverse[nodes], out=x[nodes])
+        return x
+
+    @functools.cached_property
+    def _matrices(self) -> tuple[list[tuple[slice, torch.Tensor]], tuple[torch.Tensor, ...]]:
+        """The rows of each colour; the edges to later nodes, the sums over groups, 1 where those count, 1/diagonal."""
+        (first, rows, columns, weights), size = self._graph.edges, self._graph.size
+        bounds, colours = itertools.pairwise(first[list(self._graph.colours)].tolist()), []
+        for (start, stop), (low, high) in zip(self._sweep, bounds, strict=True):
+            matrix = csr(first[start : stop + 1] - low, columns[low:high], weights[low:high], size)
+            colours.append((slice(start, stop), matrix))
+        up = (columns > rows).nonzero()[:, 0]
+        later = csr(starts(rows[up], size), columns[up], weights[up], size)
+        free, inverse = (self._diagonal < self._limit).to(weights.dtype), (self._diagonal + self._shift).reciprocal_()
+        return colours, (later, _group_sums(self._groups, weights), free, inverse)
+
+
+class _Level:
+    """The first of some coarse levels: a damped Jacobi step before and after the next, or an exact inverse.
+
+    ``finer`` is the size of the level above, and ``repeated`` whether any above is visited twice, which is positive
+    definite only if the boosts below it do not compound.
+    """
+
+    def __init__(self, levels: Sequence[Coarse], finer: int, visits: int, boost: float, repeated: bool = False) -> None:
+        (_, self._matrix, diagonal, direct), size = levels[0], len(levels[0].diagonal)
+        # A second visit is affordable only where the grid shrinks faster than the visits grow.
+        self._twice = visits > 1 and not direct and (len(levels) < 5 or 2.5 * size < finer)
+        self.boost = 1 if repeated and not self._twice and not direct else boost
+        """What the level above should multiply this one's result by."""
+        self._diagonal, self._exact = diagonal / _DAMPING, _exact_solver(self._matrix) if direct else None
+        self._next = _Level(levels[1:], size, visits, boost, repeated or self._twice) if levels[1:] else None
+        self._groups = levels[1].groups if levels[1:] else None
+        self._buffers: tuple[torch.Tensor, ...] = ()
+
+    def rhs(self, like: torch.Tensor) -> torch.Tensor:
+        """A vector of this level, with the lanes of ``like``, to put a right-hand side in."""
+        return self._work(like)[0]
+
+    def __call__(self, b: torch.Tensor) -> torch.Tensor:
+        """About ``A⁻¹ b``, in a vector that the next call overwrites. ``b`` is used up."""
+        _, x, work, *more = self._work(b)
+        if self._exact is not None:
+            return x.copy_(self._exact(b.double()))
+        cycle = self._cycle if compiled(b) else self._cycle_with_torch
+        cycle(b, x, work)
+        if self._twice:
+            cycle(b.sub_(self._matrix.multiply(x, work)), more[0], work)
+            x += more[0]
+        return x
+
+    def _work(self, like: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        if not self._buffers or self._buffers[0].ndim != like.ndim:
+            self._buffers = zeros((3 + self._twice, len(self._diagonal), *like.shape[1:]), like).unbind()
+        return self._buffers
+
+    def _cycle(self, b: torch.Tensor, out: torch.Tensor, x: torch.Tensor) -> None:
+        edges, size, number = self._matrix.graph.arrays, len(b), NUMPY_DTYPES[b.dtype]
+        keep, diagonal, arrays = number(1 - _DAMPING), plain(self._diagonal), (plain(b), plain(x))
+        run(kernels.divide, 0, size, diagonal, number(0), *arrays)
+        if self._next is not None and self._groups is not None:
+            parent, residual = plain(self._groups.parent), self._next.rhs(b).zero_()
+            run(kernels.residual, 0, size, edges, keep, *arrays, out)
+            kernels.restrict(parent, plain(out), plain(residual))
+            correction = number(self._next.boost), self._next(residual)
+            run(kernels.prolong, 0, size, parent, diagonal, number(math.inf), *correction, x)
+        run(kernels.jacobi, 0, size, edges, diagonal, keep, *arrays, out)
+
+    def _cycle_with_torch(self, b: torch.Tensor, out: torch.Tensor, x: torch.Tensor) -> None:
+        (links, *transfers), diagonal, keep = self._matrices, beside(self._diagonal, b), 1 - _DAMPING
+        torch.div(b, diagonal, out=x)
+        if self._next is None:
+            kept = x * keep
         else:
-            coarse.index_add_(0, self._parent_tensor[:stop], relaxed[:stop].sub_(x[:stop]).mul_(diagonal[:stop]))
+            correction = self._next(product(transfers[0], product(links, x, b, beta=keep)))
+            kept = product(transfers[1], correction, x, beta=keep, alpha=keep * self._next.boost)
+        torch.addcdiv(kept, product(links, kept, b, alpha=1 / keep), diagonal, out=out)
 
-    def _prolong(self, stop: int, coarse: torch.Tensor, x: torch.Tensor) -> None:
-        diagonal = self.matrix.diagonal
-        if compiled(x):
-            in_threads(kernels.prolong, 0, stop, self._parent, diagonal.numpy(), coarse.numpy(), x.numpy())
-        else:
-            x[:stop].add_(coarse.index_select(0, self._parent_tensor[:stop]).mul_(diagonal[:stop] > 0))
+    @functools.cached_property
+    def _matrices(self) -> list[torch.Tensor]:
+        """The edges, and the transfers to the next level and back."""
+        first, _, columns, weights = self._matrix.graph.edges
+        links, size = csr(first, columns, weights, len(first) - 1), len(first) - 1
+        if (groups := self._groups) is None:
+            return [links]
+        each = torch.arange(size + 1, dtype=first.dtype, device=first.device)
+        return [
+            links,
+            _group_sums(groups, weights),
+            csr(each, groups.parent, weights.new_ones(size), len(groups.places)),
+        ]
 
 
-class _Direct:
-    """The exact inverse on the coarsest graph: sparse factors on the CPU, and a dense matrix for torch ops."""
+def _group_sums(groups: Aggregates, like: torch.Tensor) -> torch.Tensor:
+    """The sparse matrix that adds up each group's values."""
+    return csr(groups.bounds, groups.members, like.new_ones(len(groups.members)), len(groups.members))
 
-    def __init__(self, coefficients: Coefficients) -> None:
-        matrix = coefficients.to_sparse()
-        self._active = matrix.diagonal() > 0
-        matrix = matrix + sparse.diags_array(~self._active + 1e-13 * matrix.diagonal())
-        self._factors = splu(sparse.csc_matrix(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        self._dense: torch.Tensor | None = None
 
-    def __call__(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
-        if compiled(x):
-            x.numpy()[:] = self._factors.solve(b.numpy().astype(float) * self._active)
-            return x
-        if self._dense is None:
-            self._dense = torch.from_numpy(self._factors.solve(np.diag(self._active * 1.0))).to(x)
-        return torch.mv(self._dense, b, out=x)
+def _exact_solver(matrix: Laplacian) -> Callable[[torch.Tensor], torch.Tensor]:
+    """Sparse factors on the CPU, and elsewhere a dense inverse. An empty row gets a 1; its right-hand side is 0."""
+    if compiled(matrix.leak):
+        whole = matrix.to_scipy()
+        whole = whole + sparse.diags_array((whole.diagonal() == 0) + _SHIFT * whole.diagonal())
+        factors = splu(sparse.csc_matrix(whole), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        return lambda b: torch.from_numpy(factors.solve(b.numpy().reshape(whole.shape[0], -1)).reshape(b.shape))
+    diagonal = (dense := matrix.dense()).diagonal(dim1=-2, dim2=-1)
+    diagonal.mul_(1 + _SHIFT).add_(diagonal == 0)
+    inverse = torch.linalg.inv(dense)
+    return inverse.matmul if inverse.ndim == 2 else lambda b: (inverse @ b.T[..., None])[..., 0].T

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 import torch
@@ -22,6 +22,13 @@ class System(Protocol):
         """About ``A⁻¹ residual``."""
 
 
+class Pair(NamedTuple):
+    """A `System` made of two functions."""
+
+    multiply: Callable[[torch.Tensor, torch.Tensor], torch.Tensor]
+    precondition: Callable[[torch.Tensor, torch.Tensor], torch.Tensor]
+
+
 Steps = Iterator[tuple[torch.Tensor | float, torch.Tensor | float]]
 """Endless pairs, the start first: the rise of the stationary value ``2 b·x − x·A x``, and the squared residual."""
 
@@ -35,30 +42,31 @@ class Stop(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """The solution of a linear system, and the iterations that it took."""
+    """The solution of a linear system, the iterations that it took, and how far they raised the stationary value."""
 
     x: torch.Tensor
     iterations: int
+    gain: float | np.ndarray = 0
 
 
 def solve(
     method: Callable[[System, torch.Tensor, torch.Tensor], Steps],
-    system: System,
+    system: System | Pair,
     residual: torch.Tensor,
     stop: Stop,
     job: str,
     *,
     x: torch.Tensor | None = None,
-    value: float = 0,
+    value: float | np.ndarray = 0,
 ) -> Solution:
-    """Improve ``x`` (..., n), by default zeros, in place, or raise `ConvergenceError`. Its ``residual`` is used up.
+    """Improve ``x`` (n,) or (n, batch), by default zeros, in place, or raise `ConvergenceError`.
 
-    ``value`` is the stationary value at the start, with any constant that belongs to it. Leading axes are a batch.
+    Its ``residual`` is used up. ``value`` is the stationary value at the start, with any constant that belongs to it.
     """
     x, history = zeros(residual.shape, residual) if x is None else x, []
-    rounding = max(torch.finfo(x.dtype).eps * abs(value), 1e-300)
+    rounding = np.maximum(torch.finfo(x.dtype).eps * np.abs(value), 1e-300)
     with torch.no_grad(), progress_bar(label=job, total=100) as bar:
-        for iteration, step in enumerate(method(system, x, residual)):
+        for iteration, step in enumerate(method(cast(System, system), x, residual)):
             history.append([torch.as_tensor(part, dtype=torch.float64).cpu().numpy() for part in step])
             gains, squares = np.array(history[-1 - max(1, len(history) // 3) :]).swapaxes(0, 1)
             scale = np.maximum(abs(value + gains[-1]), rounding)
@@ -72,7 +80,7 @@ def solve(
             if iteration >= stop.max_iterations or not np.isfinite(squares[-1]).all():
                 raise not_converged(f"the solve for {job}", iteration, min(error, 1), tolerance)
             bar.update(max(int(100 * math.log(min(error, 1), tolerance)) - bar.n, 0))
-    return Solution(x, iteration)
+    return Solution(x, iteration, gains[-1])
 
 
 def not_converged(job: str, iterations: int, error: float, tolerance: float) -> ConvergenceError:

@@ -1,6 +1,7 @@
 """Face-connected clusters: labels, the clusters that cross a sample, and what follows from them."""
 
 import dataclasses
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -13,10 +14,20 @@ from torchpore.core.sample import even_axes, full_width, sample_box
 from torchpore.morphology.runs import Runs, find_runs
 
 
+class Clusters(Protocol):
+    """Labelled clusters, of which only the faces of the box are needed."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def clusters(self) -> int: ...
+    def face(self, axis: int, side: int) -> np.ndarray: ...
+
+
 def label(mask: np.ndarray, *, periodic: bool = False) -> tuple[np.ndarray, int]:
     """The int32 labels of a mask's face-connected clusters, from 1 with 0 outside it, and their number."""
     runs = find_runs(mask)
-    merged = _wrap(runs)[0] if periodic else np.arange(runs.clusters + 1, dtype=np.int32)
+    merged = wrap(runs)[0] if periodic else np.arange(runs.clusters + 1, dtype=np.int32)
     return runs.paint(merged), int(merged.max())
 
 
@@ -31,7 +42,7 @@ def spanning(mask: np.ndarray, axis: int | None = None, *, periodic: bool = Fals
 
 def winding_axes(mask: np.ndarray) -> tuple[bool, ...]:
     """For each axis of a periodic cell, whether any cluster of the mask winds around it."""
-    return tuple(bool(winds.any()) for winds in _wrap(find_runs(mask))[1].T)
+    return tuple(bool(winds.any()) for winds in wrap(find_runs(mask))[1].T)
 
 
 @batched
@@ -95,7 +106,7 @@ def remove_floating_solid(medium: MediumLike) -> Medium:
     valid = medium.valid.cpu().numpy()
     runs = find_runs(~hard_pore(medium) & valid if medium.masked else ~hard_pore(medium))
     if medium.periodic:
-        merged, winds = _wrap(runs)
+        merged, winds = wrap(runs)
         held = winds.sum(axis=1) > 0
     else:
         merged, held = np.arange(runs.clusters + 1), np.zeros(runs.clusters + 1, bool)
@@ -124,17 +135,19 @@ def _crossing(runs: Runs, axis: int | None, periodic: bool) -> np.ndarray:
     """For each label, whether its cluster carries flow along the axis."""
     axes = list(range(len(runs.shape))) if axis is None else [axis]
     if periodic:
-        return _wrap(runs)[1][:, axes].sum(axis=1) > 0
-    crosses = np.zeros(runs.clusters + 1, bool)
-    for along in axes:
-        inlet, outlet = np.zeros((2, runs.clusters + 1), bool)
-        inlet[runs.face(along, 0)] = outlet[runs.face(along, -1)] = True
-        crosses |= inlet & outlet
-    crosses[0] = False
-    return crosses
+        return wrap(runs)[1][:, axes].sum(axis=1) > 0
+    return np.any([crosses_between_faces(runs, along) for along in axes], axis=0)
 
 
-def _wrap(runs: Runs) -> tuple[np.ndarray, np.ndarray]:
+def crosses_between_faces(runs: Clusters, axis: int) -> np.ndarray:
+    """For each label, whether its cluster touches both end faces."""
+    inlet, outlet = np.zeros((2, runs.clusters + 1), bool)
+    inlet[runs.face(axis, 0)] = outlet[runs.face(axis, -1)] = True
+    inlet[0] = False
+    return inlet & outlet
+
+
+def wrap(runs: Clusters) -> tuple[np.ndarray, np.ndarray]:
     """Join clusters across opposite faces: each label's new label, and (labels, ndim) flags of the axes it winds along.
 
     A search gives each piece the periodic image that it lies in. A piece reached in two images closes a winding loop.

@@ -2,19 +2,15 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import torch
 
 from torchpore.core.medium import Medium
 from torchpore.linalg.implicit import stationary
-from torchpore.linalg.krylov import cg
-from torchpore.linalg.laplacian import Coefficients
-from torchpore.linalg.solve import solve
-from torchpore.linalg.vectors import dot, zeros
+from torchpore.linalg.vectors import zeros
+from torchpore.transport.conductor import Conductor
 from torchpore.transport.domain import Domain
 from torchpore.transport.microporous import check_resolved
 from torchpore.transport.settings import Settings
-from torchpore.transport.stencils import slope_source
 
 _FLOOR = 1e-6
 _FAINTEST = 1e-11
@@ -32,7 +28,7 @@ class Conduction:
     """
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
-        words, dtype = 12 + 3 * len(axes), settings.precision()
+        words, dtype = 12 + 16 * (len(axes) > 1), settings.precision()
         self.domain = domain = Domain(medium, boundary, axes, dtype, micro=settings.micro, floor=_FLOOR, words=words)
         self.percolates, self.iterations = not domain.empty, 0
         self.deviations = zeros((len(axes), domain.graph.size), domain.like)
@@ -45,7 +41,7 @@ class Conduction:
         self.value = domain.like.new_zeros((len(axes), len(axes)), dtype=torch.float64)
         if self.percolates:
             with torch.no_grad():
-                self._solve(self._coefficients(conductances), settings)
+                self._solve(self._conductor(conductances), settings)
             check_resolved(domain.micro, self.value, _FAINTEST, f"micro_formation_factor is above {1 / _FAINTEST:g}")
         if conductances is not None and conductances.requires_grad:
             self.value = stationary(self.value, conductances, self._drops() / domain.volume**0.5)
@@ -66,27 +62,19 @@ class Conduction:
         mean[domain.axes.index(domain.drives[0])] = self.value.detach()[0, 0]
         return mean
 
-    def _solve(self, coefficients: Coefficients, settings: Settings) -> None:
+    def _solve(self, conductor: Conductor, settings: Settings) -> None:
         domain = self.domain
-        cycle = domain.multigrid(coefficients)
-        image = zeros(domain.graph.size, domain.like)
-        sources, uniform = zip(*(self._source(coefficients, axis) for axis in domain.drives), strict=True)
-        for a, (x, source) in enumerate(zip(self.deviations, sources, strict=True)):
-            if not domain.crosses(domain.drives[a]):
-                continue
-            found = solve(cg, cycle, image.copy_(source), settings.stop(), "conduction", x=x, value=-uniform[a])
-            self.iterations += found.iterations
-            cycle.multiply(x, image)
-            for b, other in enumerate(self.deviations[: a + 1]):
-                if domain.crosses(domain.drives[b]):
-                    energy = uniform[a] * (a == b) - dot(source, other) - dot(sources[b], x) + dot(other, image)
-                    self.value[a, b] = self.value[b, a] = energy / domain.volume
+        x, iterations, _ = conductor.solve(settings.stop(), "conduction")
+        self.deviations = x.view(len(x), -1).T[: len(domain.drives)]
+        self.iterations = iterations * sum(map(domain.crosses, domain.drives))
+        crossed = self.value.new_tensor([domain.crosses(axis) for axis in domain.drives])
+        self.value = conductor.energies(x) * crossed.outer(crossed) / domain.volume
 
     def _conductances(self, cells: torch.Tensor) -> torch.Tensor:
         """Harmonic means over each node's upper faces, axis by axis, and then the cells at the two ends."""
         domain = self.domain
-        upper = [cells.index_select(0, domain.tensor(domain.graph.neighbours)[:, 2 * a + 1]) for a in domain.axes]
-        ends = [cells[domain.tensor(nodes)] for nodes in self._ends]
+        upper = [cells.index_select(0, domain.graph.neighbours[:, 2 * a + 1]) for a in domain.axes]
+        ends = [cells[nodes] for nodes in self._ends]
         return torch.cat([2 * cells * other / (cells + other) for other in upper] + ends)
 
     def _drops(self) -> torch.Tensor:
@@ -94,42 +82,21 @@ class Conduction:
         domain, x = self.domain, self.deviations
         drops = []
         for axis in domain.axes:
-            upper = domain.tensor(domain.graph.neighbours)[:, 2 * axis + 1]
+            upper = domain.graph.neighbours[:, 2 * axis + 1]
             driven = x.new_tensor([[drive == axis] for drive in domain.drives])
             drops.append(((x - x.index_select(1, upper)) / domain.steps[axis] + driven) * (upper != domain.graph.blank))
         for nodes, sign in zip(self._ends, (-2, 2), strict=False):
-            drops.append((1 + sign * x[:, domain.tensor(nodes)] / domain.steps[domain.drives[0]]) * 0.5**0.5)
+            drops.append((1 + sign * x[:, nodes] / domain.steps[domain.drives[0]]) * 0.5**0.5)
         return torch.cat(drops, dim=1)
 
-    def _coefficients(self, conductances: torch.Tensor | None) -> Coefficients:
+    def _conductor(self, conductances: torch.Tensor | None) -> Conductor:
         domain, graph = self.domain, self.domain.graph
-        weights, leak, active = domain.weights, np.zeros(graph.size, domain.dtype), np.ones(graph.size, bool)
-        active[-1] = False
+        weights = graph.weights
+        cells = domain.like.new_ones(()).expand(graph.size) if self._cells is None else self._cells
         if conductances is not None:
-            faces = conductances.detach().cpu().numpy()[: len(domain.axes) * graph.size].reshape(-1, graph.size)
-            weights = np.zeros((graph.size, 6), domain.dtype)
-            for axis, upper in zip(domain.axes, faces * domain.weights[0, -2 * len(faces) :: 2, None], strict=True):
-                weights[:, 2 * axis], weights[:, 2 * axis + 1] = upper[graph.neighbours[:, 2 * axis]], upper
-        for nodes in self._ends:  # an electrode is half a voxel away
-            leak[nodes] += 2 * self._end_weights(nodes)
-        if domain.periodic:
-            anchors = domain.anchors()
-            leak[anchors] = self._conductivities(anchors)
-        return Coefficients(graph, weights, leak, active)
-
-    def _conductivities(self, nodes: np.ndarray) -> np.ndarray:
-        return np.ones(len(nodes)) if self._cells is None else self._cells.cpu().numpy()[nodes]
-
-    def _end_weights(self, nodes: np.ndarray) -> np.ndarray:
-        return self._conductivities(nodes) * self.domain.weights[0, 2 * self.domain.drives[0]]
-
-    def _source(self, coefficients: Coefficients, axis: int) -> tuple[torch.Tensor, float]:
-        """The current that a uniform field along an axis would pile up at each node, and the power that it spends."""
-        domain, step = self.domain, self.domain.steps[axis]
-        source = np.empty(domain.graph.size, domain.dtype)
-        power = slope_source(domain.graph.neighbours, coefficients.weights, axis, step, source)
-        for nodes, sign in zip(self._ends, (1, -1), strict=False):
-            weights = self._end_weights(nodes)
-            source[nodes] += sign * step * weights
-            power += float(weights.sum(dtype=np.float64)) * step**2 / 2
-        return domain.tensor(source), power
+            weights, faces = zeros((graph.size, 6), domain.like), conductances.detach().split(graph.size)
+            for axis, upper in zip(domain.axes, faces, strict=False):
+                weights[:, 2 * axis + 1] = upper = upper * float(domain.weights[2 * axis])
+                weights[:, 2 * axis] = upper.index_select(0, graph.neighbours[:, 2 * axis])
+        along = float(domain.weights[2 * domain.drives[0]])
+        return Conductor(domain, weights, [(nodes, cells[nodes] * along) for nodes in self._ends])

@@ -12,12 +12,11 @@ from torchpore.core.errors import InputError
 from torchpore.core.limits import require_memory
 from torchpore.core.medium import Medium, sample_voxels
 from torchpore.core.sample import sample_box
-from torchpore.linalg.coarsening import Coarsening, coarsen
+from torchpore.linalg.aggregates import Aggregates, aggregate
+from torchpore.linalg.coarsening import Blocks
 from torchpore.linalg.graph import grid_graph
-from torchpore.linalg.laplacian import Coefficients, on_device
-from torchpore.linalg.multigrid import Multigrid
 from torchpore.linalg.vectors import NUMPY_DTYPES, zeros
-from torchpore.morphology.clusters import label, spanning, winding_axes
+from torchpore.transport.crossing import crossing
 from torchpore.transport.settings import needs_gradient
 
 BOUNDARIES = ("sealed", "periodic", "mirrored")
@@ -72,39 +71,37 @@ class Domain:
         self.unit_length = min(medium.steps)
         self.steps = (1.0,) * lift + tuple(step / self.unit_length for step in medium.steps)
         self.dtype, self.like = NUMPY_DTYPES[dtype], torch.empty(0, dtype=dtype, device=medium.device)
-        self.weights = np.array([[(slot // 2 >= lift) / self.steps[slot // 2] ** 2 for slot in range(6)]], self.dtype)
+        self.weights = np.array([(slot // 2 >= lift) / self.steps[slot // 2] ** 2 for slot in range(6)], self.dtype)
         self.volume = sample_voxels(medium)
 
         self._box = sample_box(medium, axes[0])
         self._pore, self._micro = self._boxed(medium.pore), micro
         self.shape = tuple(self._pore.shape)
-        mask = (self._pore.detach() > floor if medium.soft else self._pore).cpu().numpy()
-        self.porosity = (medium.pore.sum(dtype=dtype) if medium.soft else np.count_nonzero(mask)) / self.volume
+        mask = self._pore.detach() > floor if medium.soft else self._pore
+        self.porosity = (medium.pore.sum(dtype=dtype) if medium.soft else int(mask.count_nonzero())) / self.volume
         if micro is not None and medium.micro is not None:
-            mask = mask | self._boxed((micro > 0) & medium.micro).cpu().numpy()
-        mask = spanning(mask, self.drives[0] if len(axes) == 1 else None, periodic=self.periodic)
+            mask = mask | self._boxed((micro > 0) & medium.micro)
+        mask, self._crosses, anchors = crossing(mask, self.drives, periodic=self.periodic)
         if ghosts and self.open is not None:
-            mask = np.concatenate([mask, mask.take([-1], self.open)], self.open)
+            mask = torch.cat([mask, mask.narrow(self.open, -1, 1)], self.open)
 
         # Floats that are all 0 or 1 need not be solved as soft, unless gradients are wanted.
         self.graded = micro is not None or (medium.soft and (needs_gradient(medium) or bool(medium.pore.frac().any())))
         words += 30 * self.graded
-        count, job = int(np.count_nonzero(mask)), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
-        size = 4 * mask.size + count * (60 + words * dtype.itemsize)
+        count, job = int(mask.count_nonzero()), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
+        size = 4 * mask.numel() + count * (60 + words * dtype.itemsize)
         require_memory(size, job, "crop the volume, or coarsen it with tp.resample", device=medium.device)
-        self.graph, self.nodes = grid_graph(mask, periodic=self.periodic)
-        self.empty = self.graph.size == 1  # nothing crosses the sample
+        self.graph, nodes = grid_graph(mask, self.tensor(self.weights), periodic=self.periodic)
+        self.empty, self.full = count == 0, count == mask.numel()
+        self.blocks = Blocks(mask.shape, self.steps)
+        self.anchors = nodes[tuple(self.tensor(anchors))].long()
+        """One node of each periodic cluster, where its potential can be pinned."""
+        self._faces = {(axis, index): nodes.select(axis, index).clone() for axis in self.axes for index in (0, -1)}
 
     @functools.cached_property
-    def hierarchy(self) -> list[Coarsening]:
-        """The coarse graphs, which the operators with uniform weights share."""
-        return coarsen(self.graph, self.nodes.shape, self.steps)
-
-    def multigrid(self, matrix: Coefficients) -> Multigrid:
-        """A W-cycle for a conductor. If its weights vary, it gets coarse graphs of its own, which follow them."""
-        uniform = len(matrix.weights) == 1
-        steps = self.hierarchy if uniform else coarsen(self.graph, self.nodes.shape, self.steps, matrix)
-        return Multigrid(matrix, steps, device=self.like.device)
+    def aggregates(self) -> Aggregates:
+        """The connected pieces of the smallest blocks, which the operators share."""
+        return aggregate(self.graph, self.blocks.doubled().shifts)
 
     @functools.cached_property
     def fraction(self) -> torch.Tensor | None:
@@ -125,19 +122,20 @@ class Domain:
 
     def _at_nodes(self, grid: torch.Tensor, blank: float) -> torch.Tensor:
         """The values of a grid shaped like the domain. The slice beyond an outlet repeats the last."""
-        if self.nodes.shape != self.shape and self.open is not None:
-            grid = torch.cat([grid, grid.narrow(self.open, -1, 1)], self.open)
-        cells = np.ravel_multi_index([self.graph.coordinate(axis) for axis in range(3)], self.nodes.shape)
-        values = grid.flatten().index_select(0, self.tensor(cells))
+        values = grid.flatten().index_select(0, self._cells(self.shape, (0, 0, 0)))
         return torch.cat([values.to(self.like.dtype), self.like.new_full((1,), blank)])
+
+    def _cells(self, shape: Sequence[int], corner: Sequence[int]) -> torch.Tensor:
+        """Each node's flat index in a grid that holds the domain at a corner; beyond an outlet, the last slice's."""
+        cells = self.graph.coordinate(0).clamp_(max=self.shape[0] - 1).add_(corner[0])
+        for axis in (1, 2):
+            index = self.graph.coordinate(axis).clamp_(max=self.shape[axis] - 1).add_(corner[axis])
+            cells.mul_(shape[axis]).add_(index)
+        return cells
 
     def crosses(self, axis: int) -> bool:
         """Whether anything can flow along one of the driven axes."""
-        return not self.empty and (len(self.drives) == 1 or self._winding[axis])
-
-    @functools.cached_property
-    def _winding(self) -> tuple[bool, ...]:
-        return winding_axes(self.nodes != self.graph.blank)
+        return self._crosses[self.drives.index(axis)]
 
     def centred(self, deviation: torch.Tensor) -> torch.Tensor:
         """A periodic solution is known but for a constant: take the one that leaves it no mean."""
@@ -147,21 +145,12 @@ class Domain:
 
     def tensor(self, array: np.ndarray) -> torch.Tensor:
         """An array on the medium's device."""
-        return on_device(array, self.like.device)
+        return torch.from_numpy(array).to(self.like.device)
 
-    def layer(self, axis: int, index: int) -> np.ndarray:
-        """The nodes in one slice."""
-        nodes = np.moveaxis(self.nodes, axis, 0)[index]
-        return nodes[nodes != self.graph.blank].astype(np.int64)
-
-    def anchors(self) -> np.ndarray:
-        """One node of each periodic cluster, where its potential can be pinned. Each winds, so it meets a face."""
-        labels = label(self.nodes != self.graph.blank, periodic=True)[0]
-        labels, nodes = (
-            np.concatenate([grid.take(0, axis).ravel() for axis in self.axes]) for grid in (labels, self.nodes)
-        )
-        found, first = np.unique(labels, return_index=True)
-        return nodes[first[found > 0]].astype(np.int64)
+    def layer(self, axis: int, index: int) -> torch.Tensor:
+        """The nodes in the first (0) or the last (-1) slice."""
+        nodes = self._faces[axis, index]
+        return nodes[nodes != self.graph.blank].long()
 
     def mean_gradient(self, deviation: torch.Tensor) -> torch.Tensor:
         """The fall per length (ndim,) of a potential driven along the open axis, from its means on the sides."""
@@ -174,27 +163,27 @@ class Domain:
             sides = [self.layer(axis, index) for index in (0, -1)]
             first, last = (nodes[self.graph.coordinate(self.open, nodes) < self.shape[self.open]] for nodes in sides)
             if len(first) and len(last) and self.shape[axis] > 1:
-                fall = deviation[self.tensor(first)].mean() - deviation[self.tensor(last)].mean()
+                fall = deviation[first].mean() - deviation[last].mean()
                 falls[row] = fall / ((self.shape[axis] - 1) * self.steps[axis])
         return falls
 
     def ramp(self, axis: int) -> torch.Tensor:
         """At each node, the distance to the far end of the sample along an axis; 0 at the blank."""
-        distance = np.zeros(self.graph.size, self.dtype)
-        distance[:-1] = self.graph.coordinate(axis)
-        distance[:-1] = (self.shape[axis] - 0.5 - distance[:-1]) * self.steps[axis]
-        return self.tensor(distance)
+        distance = zeros(self.graph.size, self.like)
+        distance[:-1].copy_(self.graph.coordinate(axis)).neg_().add_(self.shape[axis] - 0.5).mul_(self.steps[axis])
+        return distance
 
     def to_grid(self, values: torch.Tensor) -> torch.Tensor:
-        """Values on the nodes (..., size), with 0 at the blank, as a field (..., *shape) on the medium's grid."""
+        """Values on the nodes (..., size) as a field (..., *shape) on the medium's grid, with 0 off the nodes."""
         batch = tuple(values.shape[:-1])
         size = math.prod(batch + self.medium.shape) * values.itemsize
         require_memory(size, "the field", "pass fields=False", device=values.device)
-        nodes = np.ascontiguousarray(self.nodes[tuple(map(slice, self.shape))])
-        if self.medium.masked:
-            nodes, inside = np.full(self.medium.shape, self.graph.blank, np.uint32), nodes
-            nodes[self._box] = inside
-        field, index = zeros(batch + self.medium.shape, values), self.tensor(nodes).flatten()
-        for row, out in zip(values.reshape(-1, self.graph.size), field.view(-1, nodes.size), strict=True):
-            torch.index_select(row, 0, index, out=out)
-        return field
+        lifted = (1,) * self.axes[0] + tuple(self.medium.shape)
+        corner = (0,) * self.axes[0] + tuple(side.start or 0 for side in self._box)
+        cells, voxels = self._cells(lifted, corner), math.prod(lifted)
+        if self.open is not None and self.blocks.shape[self.open] > self.shape[self.open]:
+            cells[self.layer(self.open, -1)] = voxels  # a spare place, for what lies beyond the outlet
+        field = zeros(math.prod(batch) * voxels + 1, values)
+        for index, row in enumerate(values.reshape(-1, self.graph.size)):
+            field[index * voxels : (index + 1) * voxels + 1].index_copy_(0, cells, row[:-1])[-1] = 0
+        return field[:-1].view(batch + self.medium.shape)

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from torchpore.core.arguments import check_choice, check_tolerance
 from torchpore.linalg.algebraic import AlgebraicMultigrid
 from torchpore.linalg.krylov import cg
-from torchpore.linalg.solve import Steps, Stop, solve
+from torchpore.linalg.solve import Stop, solve
 from torchpore.linalg.sor import sor
 
 _MOST_ITERATIONS = {"cg": 2000, "sor": 1_000_000}
@@ -95,10 +95,10 @@ class Circuit:
         return potential, (potential[:, first] - potential[:, second]) * live
 
     def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
-        return out.copy_((self._multigrid.matrix @ x.view(-1)).view_as(x))
+        return out.copy_((self._multigrid.matrix @ x.T.flatten()).view_as(x.T).T)
 
     def precondition(self, residual: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
-        return out.copy_(self._multigrid(residual.view(-1)).view_as(out))
+        return out.copy_(self._multigrid(residual.T.flatten()).view_as(out.T).T)
 
     def solve(self, rhs: torch.Tensor) -> torch.Tensor:
         """The potentials (batch, pores) that these sources raise in the free pores."""
@@ -108,8 +108,9 @@ class Circuit:
         if not self.free.any():
             return rhs
         if name == "cg":
-            x, self.iterations = solve(cg, self, rhs, Stop(residual=tolerance, max_iterations=limit), "the network")
-            return x
+            stop = Stop(residual=tolerance, max_iterations=limit)
+            x, self.iterations, _ = solve(cg, self, rhs.T, stop, "the network")
+            return x.T.contiguous()
         blocks = [slice(start, start + pores) for start in range(0, rhs.numel(), pores)]
         solutions = [
             sor(self._matrix[block, block], row, relaxation=relaxation, tolerance=tolerance, max_iterations=limit)
@@ -130,12 +131,8 @@ def total_flux(
     )
     push = conductance * drop
     rhs = torch.zeros_like(circuit.fixed).index_add_(1, second, push).index_add_(1, first, -push) * circuit.free
-    start = (push * drop).sum(1)
-
-    def steps(*arguments: Any) -> Steps:  # the stationary value is minus the dissipation, which is the flux
-        return ((gain - start, square) for gain, square in cg(*arguments))
-
-    x = solve(steps, circuit, rhs, Stop(value=1e-3), "the network").x
+    start = (push * drop).sum(1).cpu().numpy()  # the stationary value is minus the dissipation, which is the flux
+    x = solve(cg, circuit, rhs.T, Stop(value=1e-3), "the network", value=-start).x.T
     return (conductance * (drop + x[:, first] - x[:, second]) ** 2).sum(1)
 
 

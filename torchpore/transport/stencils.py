@@ -1,76 +1,98 @@
 """The compiled loops of the solvers on voxels. They follow the conventions of `torchpore.linalg.kernels`."""
 
 import numpy as np
-from numba import njit
 from numpy import ndarray, uint64
 
-from torchpore.linalg.kernels import Arrays, kernel
+from torchpore.linalg.kernels import Arrays
+from torchpore.linalg.lanes import get, if_above, lane, put, row
+from torchpore.linalg.vectors import kernel
 
 
 @kernel
-def slope_source(neighbours: ndarray, weights: ndarray, axis: int, step: float, source: ndarray) -> float:
-    """Fill in the current that a unit field along an axis brings to each node, and return the power that it spends."""
-    blank, power, stride = len(source) - 1, 0.0, uint64(len(weights) > 1)
+def slope_source(start: int, stop: int, edges: Arrays, axis: int, step: float, source: ndarray) -> float:
+    """Fill in the current that a unit field along an axis brings to each node, and sum the weights along it."""
+    (_, slots, weights, stride), blank, total = edges, len(source) - 1, 0.0
     low, high = uint64(2 * axis), uint64(2 * axis + 1)
-    for i in range(uint64(len(source))):
-        below = weights[stride * i, low] * np.float32(neighbours[i, low] != blank)
-        above = weights[stride * i, high] * np.float32(neighbours[i, high] != blank)
+    for i in range(uint64(start), uint64(stop)):
+        at = uint64(6) * i
+        below = weights[stride * at + low] * np.float32(slots[at + low] != blank)
+        above = weights[stride * at + high] * np.float32(slots[at + high] != blank)
         source[i] = step * (below - above)
-        power += above
-    return power * step**2
+        total += above
+    return total
+
+
+@kernel
+def solid_sides(start: int, stop: int, neighbours: ndarray, sides: ndarray) -> None:
+    """One bit for each of a node's six neighbours that is missing."""
+    for i in range(uint64(start), uint64(stop)):
+        bits = 0
+        for slot in range(6):
+            bits |= int(neighbours[i, slot] == len(sides) - 1) << slot
+        sides[i] = bits
 
 
 @kernel
 def wall_drag(
-    start: int, stop: int, neighbours: ndarray, weights: ndarray, axis: int, active: ndarray, leak: ndarray
+    start: int, stop: int, neighbours: ndarray, sides: ndarray, own: ndarray, lower: ndarray, out: ndarray
 ) -> None:
-    """The drag of walls on each node's lower face along an axis.
-
-    A neighbouring face that is closed holds still one step away. Beside the face, each of that neighbour's two
-    voxels that is solid adds half as much again: two of them make a flat wall half a step away, and one a corner.
-    """
-    blank = len(leak) - 1
+    """The sum, for each lower face, of the tables' entries for the two voxels that share it."""
     for i in range(uint64(start), uint64(stop)):
-        lower = uint64(neighbours[i, 2 * axis])
-        lower = uint64(i) if lower == blank else lower
-        total = weights[0] - weights[0]
-        for slot in range(6):
-            j = neighbours[i, slot]
-            solids = np.float32(j == blank) + np.float32(neighbours[lower, slot] == blank)
-            total += weights[slot] * (np.float32(not active[j]) + np.float32(0.5 * (slot // 2 != axis)) * solids)
-        leak[i] = total
+        a, b, c = (
+            lower[sides[neighbours[i, 0]], 0],
+            lower[sides[neighbours[i, 2]], 1],
+            lower[sides[neighbours[i, 4]], 2],
+        )
+        put(out, i, get(own, sides[i]) + row(a, b, c, 0))
+
+
+@kernel
+def free_leak(start: int, stop: int, edges: Arrays, excess: ndarray, limit: float, other: float, out: ndarray) -> None:
+    """What each face whose excess is below the limit loses to all else; ``other`` for the rest."""
+    _, slots, weights, _ = edges
+    for i in range(uint64(start), uint64(stop)):
+        total = get(excess, i)
+        for k in range(uint64(6)):
+            total = if_above(limit, get(excess, slots[uint64(6) * i + k]), total, total + weights[k])
+        put(out, i, if_above(limit, get(excess, i), total, other))
 
 
 @kernel
 def darcy_weights(start: int, stop: int, neighbours: ndarray, mobility: ndarray, base: ndarray, out: ndarray) -> None:
-    """The weights of Darcy's operator, from the mobility (3, nodes) of each node's lower faces."""
+    """The weights of Darcy's operator, from the mobility of each node's lower faces."""
     for i in range(uint64(start), uint64(stop)):
         for axis in range(3):
-            out[i, 2 * axis] = base[2 * axis] * mobility[axis, i]
-            out[i, 2 * axis + 1] = base[2 * axis] * mobility[axis, neighbours[i, 2 * axis + 1]]
+            out[i, 2 * axis] = base[2 * axis] * mobility[i, axis]
+            out[i, 2 * axis + 1] = base[2 * axis] * mobility[neighbours[i, 2 * axis + 1], axis]
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})  # reordered sums would undo the differences
-def stokes(start: int, stop: int, matrix: Arrays, x: ndarray, out: ndarray) -> None:
-    """Set ``out = M x`` for x = (u₀, u₁, u₂, p). ``slopes`` holds 1/step along each axis."""
-    neighbours, slopes, excess, active = matrix
-    slots, (c0, c1, c2) = neighbours.reshape(-1), slopes
-    w0, w1, w2, u0, u1, u2, p = c0 * c0, c1 * c1, c2 * c2, x[0], x[1], x[2], x[3]
-    e0, e1, e2, y0, y1, y2, y3 = excess[0], excess[1], excess[2], out[0], out[1], out[2], out[3]
-    on0, on1, on2, on3 = active[0], active[1], active[2], active[3]
+@kernel
+def darcy_flow(
+    start: int, stop: int, neighbours: ndarray, constants: ndarray, mobility: ndarray, p: ndarray, out: ndarray
+) -> None:
+    """The velocities that a pressure and a force drive, with that pressure. ``constants`` is as in `stokes`."""
+    slopes, force = get(constants, 0), get(constants, 1)
     for i in range(uint64(start), uint64(stop)):
-        at = uint64(6) * i
-        j0, j1, j2 = slots[at], slots[at + uint64(1)], slots[at + uint64(2)]
-        j3, j4, j5 = slots[at + uint64(3)], slots[at + uint64(4)], slots[at + uint64(5)]
-        t0, t1, t2 = u0[i] + u0[i], u1[i] + u1[i], u2[i] + u2[i]
-        f0 = w0 * (t0 - u0[j0] - u0[j1]) + w1 * (t0 - u0[j2] - u0[j3]) + w2 * (t0 - u0[j4] - u0[j5])
-        f1 = w0 * (t1 - u1[j0] - u1[j1]) + w1 * (t1 - u1[j2] - u1[j3]) + w2 * (t1 - u1[j4] - u1[j5])
-        f2 = w0 * (t2 - u2[j0] - u2[j1]) + w1 * (t2 - u2[j2] - u2[j3]) + w2 * (t2 - u2[j4] - u2[j5])
-        f0 += e0[i] * u0[i] + c0 * (p[i] - p[j0])
-        f1 += e1[i] * u1[i] + c1 * (p[i] - p[j2])
-        f2 += e2[i] * u2[i] + c2 * (p[i] - p[j4])
-        inflow = c0 * (u0[i] - u0[j1]) + c1 * (u1[i] - u1[j3]) + c2 * (u2[i] - u2[j5])
-        y0[i] = np.float32(on0[i]) * f0
-        y1[i] = np.float32(on1[i]) * f1
-        y2[i] = np.float32(on2[i]) * f2
-        y3[i] = np.float32(on3[i]) * inflow
+        rise = p[i] - row(p[neighbours[i, 0]], p[neighbours[i, 2]], p[neighbours[i, 4]], p[i])
+        put(out, i, get(mobility, i) * (force - slopes * rise))
+        out[i, 3] = p[i]
+
+
+@kernel
+def stokes(
+    start: int, stop: int, slots: ndarray, constants: ndarray, excess: ndarray, x: ndarray, out: ndarray
+) -> None:
+    """Set ``out = force + sign·M x``. The rows of ``constants`` are 1/step along each axis, the force and the sign."""
+    slopes, force, sign, zero = get(constants, 0), get(constants, 1), get(constants, 2), get(x, len(x) - 1)
+    c0, c1, c2 = constants[0, 0], constants[0, 1], constants[0, 2]
+    w0, w1, w2 = (row(c0, c0, c0, 0) * c0, row(c1, c1, c1, 0) * c1, row(c2, c2, c2, 0) * c2)
+    last = row(c0 - c0, 0, 0, 1)
+    for i in range(uint64(start), uint64(stop)):
+        own, at, drag = get(x, i), uint64(6) * i, if_above(last, 0, zero, get(excess, i))
+        d0, d1 = own - get(x, slots[at]), own - get(x, slots[at + uint64(1)])
+        d2, d3 = own - get(x, slots[at + uint64(2)]), own - get(x, slots[at + uint64(3)])
+        d4, d5 = own - get(x, slots[at + uint64(4)]), own - get(x, slots[at + uint64(5)])
+        inflow = c0 * lane(d1, 0) + c1 * lane(d3, 1) + c2 * lane(d5, 2)
+        total = w0 * (d0 + d1) + w1 * (d2 + d3) + w2 * (d4 + d5) + drag * own
+        total += (slopes + last) * row(lane(d0, 3), lane(d2, 3), lane(d4, 3), inflow)
+        put(out, i, if_above(np.inf, drag, force + sign * total, zero))

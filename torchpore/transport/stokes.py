@@ -27,31 +27,32 @@ class Flow:
     value : float64 tensor (axes, axes)
         The permeability, in the square of the medium's unit.
     solutions : tensor (axes, 4, nodes)
-        Velocities and pressure as `StokesSystem` holds them, in the domain's units.
+        Velocities and pressure as `StokesSystem` holds them, in the domain's units. Along a single axis they are
+        kept only if the settings are strict.
     deviations : tensor (axes, nodes)
         Each pressure less the uniform slope that drives it.
     """
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
         area = min(medium.steps) ** 2
-        words, dtype = 70 + 5 * len(axes), settings.precision(area)
+        words, dtype = 30 + 12 * settings.strict + 8 * len(axes), settings.precision(area)
         micro = None if settings.micro is None else settings.micro / area
         self.domain = domain = Domain(
             medium, boundary, axes, dtype, micro=micro, floor=_FLOOR, ghosts=True, words=words
         )
         self.percolates, self.iterations = not domain.empty, 0
         self.solutions = zeros((len(axes), 4, domain.graph.size), domain.like)
-        self.deviations = self.solutions[:, 3]
         drag = None if domain.fraction is None else self._drag(domain.fraction)
         value = domain.like.new_zeros((len(axes), len(axes)), dtype=torch.float64)
         if self.percolates:
             with torch.no_grad():
                 self._solve(StokesSystem(domain, None if drag is None else drag.detach()), settings, value)
             check_resolved(domain.micro, value, _FAINTEST, f"micro_permeability is below {_FAINTEST:g} voxel²")
+        self.deviations = self.solutions[:, 3]
         if drag is not None and drag.requires_grad:
             speeds = self.solutions[:, domain.axes[0] : 3] / domain.volume**0.5
             for index in () if domain.open is None else (0, -1):
-                speeds[:, axes[0], domain.tensor(domain.layer(domain.drives[0], index))] *= 0.5**0.5
+                speeds[:, axes[0], domain.layer(domain.drives[0], index)] *= 0.5**0.5
             value = stationary(value, -drag.flatten(), speeds.flatten(1))
         self.value = value * domain.unit_length**2
 
@@ -79,7 +80,7 @@ class Flow:
 
     def _faces(self, side: int) -> torch.Tensor:
         domain, lower = self.domain, self.solutions[0, self.domain.axes[0] : 3]
-        faces, neighbours = zeros(lower.shape, lower), domain.tensor(domain.graph.neighbours)
+        faces, neighbours = zeros(lower.shape, lower), domain.graph.neighbours
         if side == 0:
             return faces.copy_(lower)
         for out, row, axis in zip(faces, lower, domain.axes, strict=True):
@@ -88,28 +89,35 @@ class Flow:
 
     def _solve(self, system: StokesSystem, settings: Settings, value: torch.Tensor) -> None:
         domain = self.domain
-        work, forces = zeros((4, domain.graph.size), domain.like), [system.force(axis) for axis in domain.drives]
+        flows, resistances = system.start()
+        residual = zeros(flows.shape[1:], flows)
 
         def flux(a: int, b: int) -> torch.Tensor:
-            """``fₐ·xᵦ + fᵦ·xₐ − xᵦ·M xₐ``, with ``−M xₐ`` in ``work``. Its error is of second order."""
-            pushed = sum(dot(forces[one], self.solutions[other, domain.drives[one]]) for one, other in ((a, b), (b, a)))
-            return pushed + dot(self.solutions[b].view(-1), work.view(-1))
+            """``fᵦ·xₐ + xᵦ·rₐ``, given the residual rₐ. Its error is of second order."""
+            return system.work(flows[a])[domain.drives[b]] + dot(flows[b].view(-1), residual.view(-1))
 
-        for a, (axis, x) in enumerate(zip(domain.drives, self.solutions, strict=True)):
+        for a, axis in enumerate(domain.drives):
             if not domain.crosses(axis):
                 continue
-            system.start(axis, forces[a], x, work)
-            system.multiply(x, work).neg_()
+            system.resistance = resistances[a]
+            system.multiply(flows[a], residual, axis)
             start = float(flux(a, a))
-            work[axis] += forces[a]
             # Open pores spend little of a tight rock's power, so their velocities need a smaller residual.
             share = 1 if domain.micro is None else min(max(abs(start) / domain.volume / _TIGHT, 1e-12), 1) ** 0.5
-            found = solve(minres, system, work.view(-1), settings.stop(share), "flow", x=x.view(-1), value=start)
+            if len(flows) == 1 and not settings.strict and settings.tolerance > 500 * torch.finfo(flows.dtype).eps:
+                flows = flows.new_empty((1, 0, flows.shape[2]))  # the method's own account of the value is enough
+            found = solve(
+                minres, system, residual.view(-1), settings.stop(share), "flow", x=flows[a].view(-1), value=start
+            )
             self.iterations += found.iterations
-            system.multiply(x, work).neg_()
+            if not flows.numel():
+                value[a, a] = (start + float(found.gain)) / domain.volume
+                continue
+            system.multiply(flows[a], residual, axis)
             for b in range(a + 1):
                 if domain.crosses(domain.drives[b]):
                     value[a, b] = value[b, a] = flux(a, b) / domain.volume
+        self.solutions = flows.mT
 
     def _drag(self, fraction: torch.Tensor) -> torch.Tensor:
         """What partly solid and microporous voxels add to the drag on each lower face: (ndim, nodes).
@@ -118,7 +126,7 @@ class Flow:
         A microporous rest adds its permeability to the voxel's, and what seeps through that feels no such wall.
         """
         domain = self.domain
-        neighbours = domain.tensor(domain.graph.neighbours)
+        neighbours = domain.graph.neighbours
         micro, solid = domain.micro, (1 - fraction).square()
         whole = fraction.square() if micro is None else fraction.square() + micro * solid
         within, exposed, beside = solid / whole, fraction.square() / whole, {}
@@ -128,7 +136,7 @@ class Flow:
             walls = wall.index_select(0, neighbours[:, 2 * axis]) + wall.index_select(0, neighbours[:, 2 * axis + 1])
             # Beyond a mirror plane lies the voxel itself. At the outlet, the repeated slice already stands for it.
             for index in (0,) if axis == domain.open else (0, -1) if domain.boundary == "mirrored" else ():
-                nodes = domain.tensor(domain.layer(axis, index))
+                nodes = domain.layer(axis, index)
                 walls = walls.index_add(0, nodes, wall[nodes])
             beside[axis] = exposed * walls / domain.steps[axis] ** 2
         rows = []

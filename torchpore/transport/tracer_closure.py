@@ -1,12 +1,14 @@
 """The dispersion tensor from the convection–diffusion closure problem."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 import torch
 
+from torchpore.linalg.coarsening import coarsen
 from torchpore.linalg.krylov import bicgstab
-from torchpore.linalg.laplacian import Coefficients, Laplacian
+from torchpore.linalg.laplacian import Laplacian
 from torchpore.linalg.multigrid import Multigrid
 from torchpore.linalg.solve import Stop, solve
 from torchpore.transport.tracer_flow import TracerFlow
@@ -26,19 +28,21 @@ class Closure:
     def __init__(self, flow: TracerFlow, speed: float) -> None:
         self._flow, self._speed, domain, graph = flow, speed, flow.domain, flow.graph
         outflow = flow.velocity * (speed * np.tile([-0.5, 0.5], 3) / np.repeat(flow.steps, 2))
-        open_faces = graph.neighbours != graph.blank
+        open_faces = flow.neighbours != graph.blank
         self._weights = (domain.weights - outflow) * open_faces
-        active, leak = np.arange(graph.size) < graph.blank, np.zeros(graph.size)
-        leak[domain.anchors()] = 1 + speed
-        self._central = Laplacian(Coefficients(graph, self._weights, leak, active), flow.device)
-        upwind = Coefficients(graph, np.hypot(domain.weights, outflow) - outflow, leak, active)
+        leak = domain.like.new_zeros(graph.size).index_fill_(0, domain.anchors, 1 + speed)
+        self._central, upwind = (
+            Laplacian(dataclasses.replace(graph, weights=domain.tensor(weights)), leak)
+            for weights in (self._weights, np.hypot(domain.weights, outflow) - outflow)
+        )
+        levels = coarsen(upwind, domain.blocks, groups=domain.aggregates)
         # Enlarging the coarse correction suits diffusion, and is unstable for convection.
-        self._cycle = Multigrid(upwind, domain.hierarchy, boost=1 + 0.5 / (1 + speed / 3), device=flow.device)
+        self._cycle = Multigrid(upwind.graph, upwind.diagonal(), levels, boost=1 + 0.5 / (1 + speed / 3))
         self._lines = []
         for axis in domain.axes:
             sides = slice(2 * axis, 2 * axis + 2)
             damping = np.abs(np.diff(outflow[:, sides])[:, 0]) / 12 * open_faces[:, sides].all(1)
-            below, above = domain.tensor(np.ascontiguousarray(graph.neighbours[:, sides].T))
+            below, above = graph.neighbours[:, sides].T.contiguous()
             self._lines.append((below, above, domain.tensor(damping)))
 
     def solve(self, axes: Sequence[int], stop: Stop) -> tuple[torch.Tensor, int]:
@@ -51,7 +55,7 @@ class Closure:
             source[-1] = 0
             # A source that is all rounding error, as along a straight duct at rest, needs no solve.
             scale = max(float(np.square(source).sum()), 1e-18)
-            field, count = solve(bicgstab, self, domain.tensor(source), stop, "the closure problem", value=scale)
+            field, count, _ = solve(bicgstab, self, domain.tensor(source), stop, "the closure problem", value=scale)
             fields.append(field)
             iterations += count
         b = torch.stack(fields)

@@ -47,15 +47,16 @@ class TracerFlow:
         self.graph, self.axis, self.steps = domain.graph, domain.drives[0], np.array(domain.steps)
         self.open_porosity = self.graph.blank / sample
 
-        kept = domain.nodes != self.graph.blank
-        nodes = domain.nodes[kept]
+        self.neighbours = self.graph.neighbours.cpu().numpy()
+        cells = tuple(self.graph.coordinate(along).cpu().numpy() for along in range(3))
         self.velocity = np.zeros((self.graph.size, 6))
         for along, faces in zip(domain.axes, lower, strict=True):
-            self.velocity[nodes, 2 * along] = faces.reshape(kept.shape)[kept]
-            self.velocity[:, 2 * along + 1] = self.velocity[self.graph.neighbours[:, 2 * along + 1], 2 * along]
+            self.velocity[:-1, 2 * along] = faces.reshape(domain.shape)[cells]
+            self.velocity[:, 2 * along + 1] = self.velocity[self.neighbours[:, 2 * along + 1], 2 * along]
         self.velocity /= self.velocity[:-1, 2 * self.axis].mean()
         self.cluster = np.zeros(self.graph.size, np.int64)
-        self.cluster[nodes] = np.unique(label(kept, periodic=True)[0][kept], return_inverse=True)[1]
+        labels = label(pore, periodic=True)[0].reshape(domain.shape)[cells]
+        self.cluster[:-1] = np.unique(labels, return_inverse=True)[1]
         self.shares = np.bincount(self.cluster[:-1]) / self.graph.blank
         sums = [np.bincount(self.cluster, self.velocity[:, 2 * along]) for along in range(3)]
         self.drift = np.stack(sums, 1) / (self.shares[:, None] * self.graph.blank)

@@ -5,7 +5,6 @@ import torch
 
 from torchpore.core.errors import ConvergenceError
 from torchpore.core.progress import progress_bar
-from torchpore.linalg.laplacian import on_device
 from torchpore.linalg.solve import Stop
 from torchpore.transport.tracer_flow import TracerFlow
 
@@ -30,20 +29,20 @@ class Walkers:
         self._generator, self._device, self._blank = generator, device, flow.graph.blank
         # A jump is as long as diffusion reaches while the mean flow crosses a voxel. Whole voxels give the
         # finite-volume conductivity; a whole fraction of one keeps walkers even in parallel flow.
-        rates = flow.domain.weights[0]
+        rates = flow.domain.weights
         parts = max(1, round(float(np.sqrt(2 * speed / rates.sum()))))
         self._jump, self.rate = 1 / parts, float(rates.sum()) * parts**2
         low, high = (speed * flow.velocity[:, side::2].T / flow.steps[:, None] for side in (0, 1))
         # A slope of zero cannot be divided by. A positive one would press a walker on the upper wall against it.
         slope = np.where(np.abs(high - low) < 1e-20, -1e-20, high - low)
         self._low, self._slope, self._edges = (
-            on_device(np.ascontiguousarray(array, np.float32), device)
+            torch.from_numpy(np.ascontiguousarray(array, np.float32)).to(device)
             for array in (low, slope, np.cumsum(rates)[:-1] / rates.sum())
         )
-        self._neighbours = on_device(flow.graph.neighbours, device).flatten()
+        self._neighbours = flow.graph.neighbours.to(device).flatten()
         start = torch.randint(self._blank, (count,), generator=generator)
-        self._drift = on_device(speed * flow.drift[flow.cluster[start.numpy()]].T, device)
-        self._steps = on_device(flow.steps[:, None], device)
+        self._drift = torch.from_numpy(speed * flow.drift[flow.cluster[start.numpy()]].T).to(device)
+        self._steps = torch.from_numpy(flow.steps[:, None]).to(device)
         self.node = start.to(device)
         self.place = torch.rand((3, count), generator=generator).to(device)
         self.cell = -self.place.double()
