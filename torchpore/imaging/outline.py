@@ -38,7 +38,7 @@ def inside_flat_field(grey: np.ndarray) -> np.ndarray | None:
 
     rows = grey[(slice(None, None, max(1, len(grey) // (400 if grey.ndim == 2 else 8))),)]
     values = rows[inside(rows)]
-    if not 0 < values.size < 0.995 * rows.size:
+    if not 1 < values.size < 0.995 * rows.size:
         return None
     low, high = np.percentile(values.astype(np.float32), [2, 98])
     margin = 0.05 * (high - low)

@@ -18,7 +18,7 @@ from torchpore.models.grain import GrainModel
 from torchpore.models.micro_phase import MicroPhase
 
 _SHAPE, _SPACING = (560, 720), 4e-6
-_EPOXY, _CLAY = (52, 140, 205), (140, 158, 162)
+_EPOXY, _CLAY = (52, 140, 205), (122, 152, 168)
 _MINERALS = {(232, 226, 216): 0.5, (218, 211, 200): 0.27, (200, 186, 168): 0.15, (150, 128, 104): 0.08}
 
 
