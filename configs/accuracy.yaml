@@ -1,5 +1,5 @@
 experiment: accuracy
-# Predictions from sections of CT scans, against the solve on each scan. About an hour and a half of one core.
+# Predictions from sections of CT scans, against the solve on each scan. About half an hour of one core.
 scans: [berea, bentheimer, ketton, fontainebleau, buff_berea, angular_sandstone, sand_pack, soil, estaillades_nano]
 scan_realisations: 2
 # The other studies use these four.
@@ -11,8 +11,8 @@ other_draws: 2
 other_realisations: 2
 doubled: [berea, ketton]
 steered: ketton
-# Any of: every_scan, three_phases, sections, plug, recovery, resolution, other, ideas, picture.
-studies: [every_scan, three_phases, sections, plug, recovery, resolution, other, ideas, picture]
+# Any of: every_scan, as_called, three_phases, sections, plug, recovery, resolution, other, ideas, picture.
+studies: [every_scan, as_called, three_phases, sections, plug, recovery, resolution, other, ideas, picture]
 # Finished runs are kept here, so that a study resumes. Delete it to start again.
 cache: runs/accuracy
 # Traits held at zero, to see what each idea is worth.

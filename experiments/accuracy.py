@@ -104,6 +104,23 @@ def every_scan(study: Study) -> None:
     write_table(_PAGE, "scans", header, rows)
 
 
+def as_called(study: Study) -> None:
+    """`tp.predict` with every default, and with ``quick``, on the same sections of each scan."""
+    rows, logs, gaps, held = [], [], [], np.zeros(4, int)
+    for name in study.config["scans"]:
+        pair = [study.run(runs.from_sections, name, 12, True, 0, **options) for options in ({}, {"quick": True})]
+        cases = [(run[key], run[f"{key} interval"], study.truth(name)[key]) for key in "KF" for run in pair]
+        logs.append([math.log(value / true) for value, _, true in cases])
+        gaps.append([math.log(pair[1][key] / pair[0][key]) for key in "KF"])
+        held += [low <= true <= high for _, (low, high), true in cases]
+        rows.append([name.replace("_", " ").capitalize(), *map(_ratio, np.exp(logs[-1]))])
+    rows.append(["**mean abs. ln**", *map(_ratio, np.abs(logs).mean(0))])
+    rows.append(["the interval holds", *(f"{count} of {len(logs)}" for count in held)])
+    flow, factor = map(_ratio, np.sqrt(np.square(gaps).mean(0)))
+    rows.append(["r.m.s. ln of quick / default", "", flow, "", factor])
+    write_table(_PAGE, "as-called", ["predicted / true", "K", "K, quick", "F", "F, quick"], rows)
+
+
 def three_phases(study: Study) -> None:
     """Estaillades, whose open pores barely connect, with its microporous phase."""
     true, run = study.run(scans.three_phase_truth), study.run(scans.three_phase_prediction)
@@ -204,7 +221,7 @@ def main(config: dict[str, Any]) -> None:
     """Run the studies that the config names."""
     studies = {
         each.__name__: each
-        for each in (every_scan, three_phases, sections, plug, recovery, resolution, other, ideas, picture)
+        for each in (every_scan, as_called, three_phases, sections, plug, recovery, resolution, other, ideas, picture)
     }
     for name in config["studies"]:
         studies[name](Study(config))

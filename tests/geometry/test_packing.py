@@ -4,6 +4,7 @@ import torch
 from scipy import stats
 
 import torchpore as tp
+from torchpore.geometry.relaxation import _SKIN, _near_pairs
 
 
 def deepest_overlap(packing):
@@ -67,3 +68,14 @@ def test_a_sphere_on_a_periodic_corner_comes_back_whole():
 def test_bad_input_names_its_cause(arguments, cause):
     with pytest.raises(tp.InputError, match=cause):
         tp.pack_spheres(**arguments, seed=0)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize("box", [(9.0, 7.0, 8.0), (1.5, 12.0, 3.0)])
+def test_the_cells_find_each_near_pair_once(box, periodic):
+    rng, box = np.random.default_rng(0), np.array(box)
+    centres, radii = rng.random((400, 3)) * box, rng.lognormal(-1, 0.6, 400).round(1)
+    gaps = np.abs(centres[:, None] - centres)
+    near = np.linalg.norm(np.minimum(gaps, box - gaps) if periodic else gaps, axis=2) < radii[:, None] + radii + _SKIN
+    found = np.sort(_near_pairs(centres, radii, box if periodic else None), axis=1)
+    assert sorted(found.tolist()) == np.argwhere(np.triu(near, 1)).tolist()

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import torchpore as tp
+from torchpore.inference.evidence import Evidence
+from torchpore.inference.families.grain import GrainProblem
 from torchpore.inference.fit import fit_source
 from torchpore.inference.options import Plug
 from torchpore.inference.realisations import Solved, draw, solve
@@ -41,3 +44,15 @@ def test_it_is_steered_to_a_measurement(fitted, name, factor, scatter):
     model, honoured = honour_plug(fitted.model, *steering, fitted.box, Plug.of(**{name: wanted}), seed=0, log_dir=None)
     assert (honoured, model.porosity) == (True, fitted.model.porosity)
     assert abs(math.log(measured(name, model, fitted.box) / wanted)) < scatter
+
+
+@pytest.mark.usefixtures("cuda")
+def test_cuda_gives_the_fit_the_same_residuals():
+    evidence, found = Evidence([TRUTH.sample((300, 300), seed=0)]), []
+    for device in ("cpu", "cuda"):
+        problem = GrainProblem(evidence, tp.GrainModel, 0, device=device)
+        points = np.array([problem.start, np.r_[problem.start[:-1], 1.0]])
+        found.append(problem.residuals(points, quick=True))
+    assert problem.fields(problem.start, quick=True)[0].device.type == "cuda"
+    assert found[1] == pytest.approx(found[0], abs=0.02)
+    assert np.abs(found[0][1] - found[0][0])[: -len(problem.start)].max() > 0.2

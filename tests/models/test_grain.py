@@ -13,9 +13,8 @@ SMOOTH = {f"roughness_{band}": 0 for band in range(1, 6)}
 def one_grain(angularity):
     parts = ([[1.9, 0.1, 1.0]], np.eye(3)[None], [0.5], angularity)
     grains = Grains(*(torch.tensor(part, dtype=torch.float64) for part in parts), np.full(3, 2.0))
-    return grain_distances(grains, (80, 80, 80), np.zeros((1, 3)), np.full((1, 3), 1 / 40), torch.device("cpu"))[
-        0, 0
-    ].numpy()
+    distances = grain_distances(grains, (80, 80, 80), np.zeros((1, 3)), np.full((1, 3), 1 / 40), torch.device("cpu"))
+    return distances[0, 0].numpy()
 
 
 def test_the_distance_to_a_ball_wraps_round_the_box():
@@ -134,3 +133,15 @@ def test_cuda_draws_the_same_rock():
     here, there = model.sample((32,) * 3, seed=0), model.cuda().sample((32,) * 3, seed=0)
     assert there.device.type == "cuda"
     assert (here.pore != there.pore.cpu()).float().mean() < 1e-3
+
+
+@pytest.mark.usefixtures("cuda")
+@pytest.mark.parametrize("shape", [(21, 9, 30), (50, 70)])
+def test_cuda_gives_the_same_field_and_gradient_in_a_box_thinner_than_a_grain(shape):
+    found = []
+    for device in ("cpu", "cuda"):
+        model = tp.GrainModel(porosity=0.2, diameter=12, angularity=1.3, elongation=0.3, vacancies=0.1).to(device)
+        field = model(shape, (1.0,) * len(shape), 0)
+        slopes = torch.autograd.grad(field.square().mean(), list(model.parameters()))
+        found.append((field.detach().cpu(), torch.stack(slopes).cpu()))
+    torch.testing.assert_close(*found, atol=2e-3, rtol=2e-3)

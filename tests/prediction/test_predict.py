@@ -8,6 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import torchpore as tp
 from torchpore.inference.evidence import Evidence
+from torchpore.inference.realisations import USUAL, Solved, choose_shape
 from torchpore.prediction.uncertainty import estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchpore.core.errors.TorchporeWarning")
@@ -115,3 +116,35 @@ def test_a_measured_permeability_is_honoured():
 def test_bad_input_names_its_cause(source, options, cause):
     with warnings.catch_warnings(action="ignore"), pytest.raises(tp.InputError, match=cause):
         tp.fit(source, **options)
+
+
+def test_a_quick_estimate_holds_the_known_rock_in_a_wider_interval():
+    rock = tp.GrainModel(porosity=0.22, spacing="10um", diameter="200um")
+    result = tp.predict([rock.sample((300, 300), seed=seed) for seed in range(4)], quick=True, seed=0)
+    volumes = rock.sample((80, 80, 80), seed=9, batch=2)
+    true = float(tp.permeability_tensor(volumes, tolerance=1e-2).value.diagonal(dim1=1, dim2=2).mean())
+    assert float(result.permeability.value) == pytest.approx(true, rel=0.25)
+    assert result.permeability.errors["model"] > 1.3 * 0.16
+    assert "quick" in result.choice
+
+
+def test_realisations_are_added_only_while_their_chance_matters():
+    sections, how = gaussian_sections(), QUICK | {"realisations": None}
+    many_grains = tp.GrainModel(porosity=0.35, spacing="4um", diameter="20um", size_spread=0)
+    few_grains = tp.GrainModel(porosity=0.12, spacing="4um", diameter="60um")
+    steady, scattered = (tp.predict(sections, **how | {"model": model}) for model in (many_grains, few_grains))
+    assert len(steady.permeability.realisations) == 2
+    assert len(scattered.permeability.realisations) > 3
+
+
+def test_two_realisations_that_agree_by_luck_do_not_hide_their_scatter():
+    flows = torch.tensor([[0.5, 1.0, 1.5], [1.5, 1.0, 0.5]])
+    assert Solved(flows, flows).chance() > 0.2
+    assert Solved(flows[[0, 0]], flows).chance() == 0  # mere anisotropy
+    assert Solved(0 * flows, flows).chance() == math.inf
+
+
+def test_a_tighter_rock_gets_a_larger_box_but_no_rock_too_few_grains():
+    sides = [choose_shape(8.5, porosity, USUAL)[0] for porosity in (0.03, 0.1, 0.3, 0.9)]
+    assert sides == sorted(set(sides), reverse=True)
+    assert sides[-1] > 12 * 8.5

@@ -20,8 +20,8 @@ _CUBE, _OCTAHEDRON = np.float32(1.1376), np.float32(0.6029)
 _CORNER = 0.15
 """By this share its corners stand out from the ball."""
 _LANES = 16
-_BRICKS = 32_768
-"""Offered at once on a device, which takes about 1 GB."""
+_OFFERED = 2**21
+"""Voxels at once on a device: enough to fill it, in about 200 MB."""
 
 
 def larger(first: Any, second: Any) -> Any:
@@ -114,8 +114,8 @@ def _scatter(shape: tuple[int, ...], *parts: torch.Tensor) -> tuple[torch.Tensor
 
     # A key is the depth within the reach, whose bits sort as it does, followed by the grain.
     near, second = torch.zeros(2, len(origins) * math.prod(counts), cells.shape[1], dtype=torch.int64, device=device)
-    for first in range(0, len(row), _BRICKS):
-        some = slice(first, first + _BRICKS)
+    for first in range(0, len(row), bricks := _OFFERED // math.prod(brick)):
+        some = slice(first, first + bricks)
         x, y, z = (slopes[some] @ cells).add_(start[some]).unbind(1)
         depth = ((REACH + radii[grain[some], None]).float() - _size(x, y, z, angularity.float())).clamp_min_(0)
         keys = depth.view(torch.int32).long().bitwise_left_shift_(32).add_(grain[some, None])

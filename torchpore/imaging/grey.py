@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # its signal package is slow to import, and this way only a grey picture waits for it
+from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from torchpore.core.errors import InputError
@@ -143,7 +144,7 @@ def _cut(values: np.ndarray, blur: float, dark: bool) -> Cut:
     centres = low - step / 2 + width * (np.arange(len(counts)) + 0.5)
     density = ndimage.gaussian_filter1d(np.pad(counts.astype(float), 8), len(counts) / 64)
     # The square root of a count has a noise of one half, whatever the count.
-    peaks, found = signal.find_peaks(np.sqrt(density), prominence=max(1.0, 0.02 * np.sqrt(density.max())))
+    peaks, found = scipy.signal.find_peaks(np.sqrt(density), prominence=max(1.0, 0.02 * np.sqrt(density.max())))
     shares = [
         density[left : right + 1].sum() / counts.sum()
         for left, right in zip(found["left_bases"], found["right_bases"], strict=True)

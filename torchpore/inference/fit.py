@@ -38,17 +38,18 @@ GOOD_MISFIT = 1.5
 
 
 class Candidate(NamedTuple):
-    """A fitted model and its misfit, on fresh random numbers."""
+    """A fitted model with its descriptors and their misfit, on fresh random numbers."""
 
     family: Family
     model: Model
+    descriptors: np.ndarray
     misfit: float
 
 
 class Fitted(NamedTuple):
     """A model with what it was fitted to: either ``evidence`` or a ``table``, and the plug if ``honoured``.
 
-    ``tried`` holds the candidates among which ``"auto"`` chose.
+    ``tried`` holds the candidates among which ``"auto"`` chose. A quick fit hands on its model's ``descriptors``.
     """
 
     family: Family
@@ -59,6 +60,7 @@ class Fitted(NamedTuple):
     tried: list[Candidate]
     honoured: bool
     decay_length: float
+    descriptors: np.ndarray | None
 
 
 def fit(
@@ -163,7 +165,7 @@ def fit_source(
         raise InputError("a plug's K or F steers the fit of a named family: leave it out with a Model or with loss=")
     if not isinstance(choice, Model):
         check_choice(choice, ("auto", *FAMILIES), name="model")
-    evidence = table = None
+    evidence = table = descriptors = None
     if isinstance(source, Correlation):
         if isinstance(choice, str) and choice not in ("auto", "gaussian"):
             raise InputError(f"a correlation alone cannot fix a {choice} model: give sections, or model='gaussian'")
@@ -193,11 +195,13 @@ def fit_source(
         family = FAMILIES["gaussian"]()
         model = fit_gaussian(source, porosity=porosity, seed=fit_seed, log_dir=log_dir)  # type: ignore[arg-type]
     elif choice == "auto":
-        (family, model, _), tried = _choose(
+        (family, model, descriptors, _), tried = _choose(
             [each(place, quick=quick) for each in FAMILIES.values()], evidence, porosity, fit_seed, log_dir
         )
     else:
-        family, model, _ = _candidate(FAMILIES[choice](place, quick=quick), evidence, porosity, fit_seed, log_dir)
+        family, model, descriptors, _ = _candidate(
+            FAMILIES[choice](place, quick=quick), evidence, porosity, fit_seed, log_dir
+        )
     if evidence is not None:
         _compare_porosity(model.porosity, evidence, plug.total)
     model, honoured = model.to(place), False
@@ -207,13 +211,15 @@ def fit_source(
         model, honoured = honour_plug(model, *family.steering(model), box, plug, seed=plug_seed, log_dir=log_dir)
     if evidence is not None and not isinstance(choice, Model):
         model.micro = fit_micro(model, evidence, seed=fit_seed)
-    return Fitted(family, model.to(place), box, evidence, table, tried, honoured, decay)
+    descriptors = descriptors if quick and not (train or plug.steers) else None
+    return Fitted(family, model.to(place), box, evidence, table, tried, honoured, decay, descriptors)
 
 
 def _candidate(family: Family, evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None) -> Candidate:
     fit_seed, check_seed = spawn_seeds(seed, 2)
     model = family.fit(evidence, porosity, seed=fit_seed, log_dir=log_dir).to(family.device)
-    return Candidate(family, model, evidence.misfit(evidence.simulate(model, check_seed)))
+    descriptors = evidence.simulate(model, check_seed)
+    return Candidate(family, model, descriptors, evidence.misfit(descriptors))
 
 
 def _choose(

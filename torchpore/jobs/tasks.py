@@ -107,7 +107,7 @@ def predict_inputs(
         calibration=options.calibration,
         method=options.solver,
         realisations=options.realisations,
-        quick=options.quick,
+        quick=bool(options.quick),
         also=pooled,
         **options.given(*pooled_options(pooled)),
         fields=fields,

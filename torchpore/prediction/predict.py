@@ -164,7 +164,7 @@ def predict(
         matches: tuple[DescriptorMatch, ...] = ()
         misfit, from_sections = None, Pair(0.0, 0.0)
         if evidence is not None:
-            descriptors = evidence.simulate(rock, check_seed)
+            descriptors = evidence.simulate(rock, check_seed) if fitted.descriptors is None else fitted.descriptors
             misfit, matches = evidence.misfit(descriptors), evidence.matches(descriptors)
             known = plug.open_porosity is not None or mean == 0
             exponents = Pair(0.0, 0.0) if known else _exponents(rock, box, seeds[0], method, each[0])

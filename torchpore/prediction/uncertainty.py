@@ -7,6 +7,7 @@ import torch
 
 from torchpore.inference.evidence import Evidence
 from torchpore.inference.families.base import Pair
+from torchpore.inference.families.grain import GrainFamily
 from torchpore.inference.fit import Fitted
 from torchpore.inference.options import Plug
 from torchpore.prediction.plug import NINETY
@@ -23,7 +24,7 @@ def tolerable_chance(fitted: Fitted, plug: Plug, *, quick: bool) -> float:
     """The realisations' error of K that is not worth lowering: it widens the interval's logarithm by 5 % at most."""
     if quick:
         return QUICK_ERROR.permeability
-    return (PLUG_ERROR if fitted.honoured and plug.permeability else fitted.family.permeability_error) / 3.2
+    return (PLUG_ERROR if fitted.honoured and plug.permeability else GrainFamily.permeability_error) / 3.2
 
 
 def section_errors(evidence: Evidence, exponents: Pair) -> Pair:

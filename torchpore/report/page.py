@@ -12,6 +12,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -235,11 +236,12 @@ def error_shares(estimate: Estimate | PlugEstimate) -> dict[str, tuple[float, fl
 
 def embed(figure: Figure) -> dict[str, Any]:
     """A figure as a data address, PNG unless that is large, with its width on the page."""
-    buffer, kind = io.BytesIO(), "png"
-    figure.savefig(buffer, format="png", dpi=150)
+    figure.set_dpi(150)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # savefig would draw it twice
+    image, kind = Image.frombytes("RGBA", size, pixels).convert("RGB"), "png"
+    image.save(buffer := io.BytesIO(), kind, compress_level=3)
     if buffer.tell() > 200_000:
-        image, buffer, kind = Image.open(buffer).convert("RGB"), io.BytesIO(), "jpeg"
-        image.save(buffer, "jpeg", quality=85, subsampling=0)
+        image.save(buffer := io.BytesIO(), kind := "jpeg", quality=85, subsampling=0)
     address = f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
     return {"address": address, "width": round(figure.get_figwidth() * 88)}
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from torchpore.core.medium import Medium
 from torchpore.statistics.pairs import axis_counts, axis_sums, centred
@@ -39,7 +39,7 @@ def axis_stretch(media: Sequence[Medium]) -> tuple[float, ...] | None:
         for first, second in itertools.combinations(range(len(axes)), 2):
             ratio, *partial = logs[first] - logs[second]
             error = max(math.sqrt((len(partial) - 1) * np.var(partial)), 0.005)
-            significant |= abs(ratio) > student.isf(_RISK / 2, len(partial) - 1) * error
+            significant |= abs(ratio) > stdtrit(len(partial) - 1, 1 - _RISK / 2) * error
             rows.append((np.eye(3)[axes[first]] - np.eye(3)[axes[second]]) / error)
             ratios.append(ratio / error)
     return tuple(np.exp(np.linalg.lstsq(rows, ratios, rcond=1e-9)[0]).tolist()) if significant else None

@@ -29,7 +29,7 @@ def count_bits(words: Any) -> Any:
 
 
 @numba.njit(cache=True, nogil=True)
-def _pack(fields: np.ndarray, level: float) -> np.ndarray:
+def _pack(fields: np.ndarray, level: Any) -> np.ndarray:
     bits = np.zeros(fields.shape[1], np.int32)
     for section in range(len(fields)):
         bit = np.int32(1 << section)
@@ -49,6 +49,6 @@ def _count(words: np.ndarray) -> np.ndarray:
     for image in range(len(words)):
         total = 0
         for i in range(words.shape[1]):
-            total += _ones(words[image, i])
+            total += _ones(words[image, i])  # type: ignore[call-arg]
         totals[image] = total
     return totals
