@@ -19,9 +19,15 @@ from torchpore.studio.workspace import Workspace, read_json, write_json
 WELL = ".well"
 """The target that is the well. Any other is a sample's id."""
 SETTINGS = "studio.json"
-_SHARED = ("seed", "model", "shape", "realisations", "micro_permeability", "micro_formation_factor")
-_SWITCHES = ("quick", "honour")
-_QUICK = {"model": "gaussian", "shape": "48", "realisations": "1"}
+_ROCK = ("seed", "model", "micro_permeability", "micro_formation_factor")
+_SHARED = (*_ROCK, "quick", "shape", "realisations")
+"""The flags of both commands."""
+FURTHER = {
+    "intrusion": "Mercury intrusion",
+    "grain_sizes": "Grain sizes",
+    "pore_sizes": "Pore sizes",
+}
+"""What the page offers to measure ``also``, for a sample."""
 
 
 class Command(NamedTuple):
@@ -55,15 +61,14 @@ class Commands:
 
     def quick_options(self, sample: Sample) -> dict[str, Any]:
         """The flags of a sample's quick estimate."""
-        shared = {key: value for key, value in self.settings().items() if key in _SHARED}
-        return shared | _porosity(sample) | _QUICK
+        shared = {key: value for key, value in self.settings().items() if key in _ROCK}
+        return shared | _porosity(sample) | {"quick": True}
 
     def command(self, target: str) -> Command:
         """The command for a sample or the well."""
         settings, job = self.settings(), Job()
         flags = {key: value for key, value in settings.items() if key in _SHARED} | {"out": result_folder(target)}
         self.space.inside(flags["out"])
-        flags = (_QUICK if settings.get("quick") else {}) | flags
         if target == WELL:
             samples, name, path = self.table.samples(), "well", TABLE
             if any(row.cells["pictures"] and not row.id for row in self.table.rows):
@@ -77,7 +82,7 @@ class Commands:
             for role, unit in (("permeability", "mD"), ("formation_factor", "")):
                 if settings.get("honour") and sample.number(role):
                     flags[role] = sample.cells[role] + unit
-            job = Predict.from_text(flags)
+            job = Predict.from_text(flags | {key: value for key, value in settings.items() if key == "also"})
         read += [FieldList(self.space, each.id).entries() for each in samples]
         words = [*shlex.split(command_line(name, [path], job, seed=int(settings["seed"])))[1:], "--overwrite"]
         return Command(words, digest([words, read]))
@@ -89,7 +94,7 @@ def _porosity(sample: Sample) -> dict[str, str]:
 
 def _checked(settings: dict[str, Any]) -> dict[str, Any]:
     for key in settings:
-        values.choice(key, (*_SHARED, *_SWITCHES))
+        values.choice(key, (*_SHARED, "also", "honour"))
     values.choice(settings.get("model", "auto"), ("auto", *FAMILIES))
-    Predict.from_text({key: value for key, value in settings.items() if key in _SHARED})
+    Predict.from_text({key: value for key, value in settings.items() if key != "honour"})
     return settings

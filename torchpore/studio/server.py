@@ -7,14 +7,17 @@ import sys
 import threading
 import warnings
 import webbrowser
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
+import filelock
 from werkzeug.serving import make_server
 
 from torchpore.core.errors import InputError, TorchporeWarning
 from torchpore.io.atomic import PathLike
 from torchpore.studio.app import create_app
 from torchpore.studio.session import Session
+from torchpore.studio.workspace import HIDDEN, Workspace
 
 LOOPBACK = "127.0.0.1"
 
@@ -27,14 +30,27 @@ def serve(folder: PathLike, *, port: int, browser: bool) -> None:
         raise InputError(f"port {port} is in use, or not allowed: choose another, or leave --port out") from None
     logging.getLogger("werkzeug").setLevel(logging.ERROR)  # its log of requests would repeat the token
     warnings.simplefilter("ignore", TorchporeWarning)  # the page shows them
-    with listener, closing(Session(folder)) as session:
+    with listener, _held(space := Workspace(folder)), closing(Session(space)) as session:
         host, token = f"{LOOPBACK}:{listener.getsockname()[1]}", secrets.token_urlsafe(24)
         server = make_server(LOOPBACK, port, create_app(session, host, token), threaded=True, fd=listener.fileno())
         print(address := f"http://{host}/{token}/", flush=True)
         print(
-            f"The studio is at that address, and keeps its work in {session.space.root}. Ctrl-C stops it.",
+            f"The studio is at that address, and keeps its work in {space.root}. Ctrl-C stops it.",
             file=sys.stderr,
         )
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         server.serve_forever()
+
+
+@contextmanager
+def _held(space: Workspace) -> Iterator[None]:
+    """Keep a second studio out of the folder. The lock goes with the process, however that ends."""
+    try:
+        lock = filelock.FileLock(space.inside(HIDDEN, "lock")).acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"another studio is using {space.root}: open the address that it printed, or stop it"
+        ) from None
+    with lock:
+        yield

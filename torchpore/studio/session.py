@@ -6,12 +6,11 @@ from typing import Any
 
 from torchpore.core.errors import InputError, TorchporeError
 from torchpore.inference.families import FAMILIES
-from torchpore.io.atomic import PathLike
 from torchpore.io.formats import suffixes
 from torchpore.jobs.ensemble.plan import digest
 from torchpore.jobs.fields.listing import SCALES, Field
 from torchpore.jobs.folder import RESULT
-from torchpore.studio.commands import WELL, Commands, result_folder
+from torchpore.studio.commands import FURTHER, WELL, Commands, result_folder
 from torchpore.studio.edits import FieldList
 from torchpore.studio.intake import MOST_BYTES, TABLES, check_picture, lying_about
 from torchpore.studio.pictures import facts
@@ -27,8 +26,8 @@ _DOWNLOADS = ("report.html", "result.json", "volume.tif", "model.tp", "well.csv"
 class Session:
     """One studio on one folder."""
 
-    def __init__(self, folder: PathLike) -> None:
-        self.space = Workspace(folder)
+    def __init__(self, space: Workspace) -> None:
+        self.space = space
         self.space.prune()
         self.table = SampleTable(self.space)
         self.table.samples()
@@ -63,6 +62,7 @@ class Session:
             "depth_unit": self.table.depth_unit,
             "settings": self.commands.settings(),
             "families": {name: family.label for name, family in FAMILIES.items()},
+            "further": FURTHER,
             "lying_about": [] if samples else [file.name for file in lying_about(self.space)],
             "accepted": {"pictures": suffixes("picture"), "tables": TABLES, "bytes": MOST_BYTES},
         }
@@ -89,7 +89,6 @@ class Session:
             raise InputError("there is no result yet")
         folder, made = result_folder(target), self._made(target)
         files = [name for name in _DOWNLOADS if self.space.inside(folder, name).exists()]
-        values = values | {"warnings": [*map(self.words, values.get("warnings", []))]}
         return {"values": values, "command": made.get("command"), "folder": folder, "files": files}
 
     def _sample(self, sample: Sample) -> dict[str, Any]:
@@ -123,4 +122,8 @@ class Session:
         return made if made.get("time") == stamp(self.space.inside(result_folder(target), RESULT))[2] else {}
 
     def _result(self, target: str) -> dict[str, Any] | None:
-        return read_json(self.space.inside(result_folder(target), RESULT))
+        """With its messages worded for the page."""
+        found = read_json(self.space.inside(result_folder(target), RESULT))
+        for part in (found, *found.get("plugs", [])) if found else ():
+            part |= {key: [*map(self.words, part.get(key, []))] for key in ("warnings", "flags")}
+        return found

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from torchpore.core.options import Axes, Count, Counts, File, Length, Options, Tables, Text, option
+from torchpore.core.options import Axes, Count, Counts, File, Length, Options, Switch, Tables, Text, option
 from torchpore.inference.options import Micropores
 from torchpore.jobs.job import DEVICE, SEED, Device, Seed
 from torchpore.jobs.options import Reading, Realisations
@@ -30,6 +30,7 @@ class PlugOptions(Micropores, Reading):
     normal: Axes = option("the axis of the rock that every section cuts", ())
     model: Text = option("a family, such as gaussian, or auto (default: grain)", metavar="FAMILY")
     realisations: Realisations = option("how many volumes to draw and solve for each plug (default: 2)")
+    quick: Switch = option("a few seconds for each plug, with wider intervals", False)
     resolution: Length = option("the voxel size of the realisations (default: chosen)")
     box_shape: Counts = option(
         "the realisations' voxels along each axis, or of a cube (default: chosen)", (), key="shape"

@@ -14,10 +14,10 @@ export async function request(address, options) {
 
 export const get = async (address) => (await request(`api/${address}`)).json();
 
-/** Send JSON or a file. */
+/** Send JSON or a file. What was typed arrives even if the tab closes. */
 export async function send(method, address, content = {}) {
   const json = { body: JSON.stringify(content), headers: { "Content-Type": "application/json" } };
-  const response = await request(`api/${address}`, { method, ...(content instanceof Blob ? { body: content } : json) });
+  const response = await request(`api/${address}`, { method, keepalive: method === "PATCH", ...(content instanceof Blob ? { body: content } : json) });
   return response.status === 204 ? null : response.json();
 }
 

@@ -10,7 +10,7 @@ import { Viewer } from "./viewer.js";
 
 const PAINTING = "Paint over a few sure spots of each class. Drag with the right button to move.";
 const HINTS = {
-  move: "Drag to move, and scroll to zoom. The other tools are above the picture.",
+  move: "Drag to move, and scroll to zoom. The other tools are above the photograph.",
   measure: "Drag from one end of the scale bar to the other. Zoom in first, to be exact.",
   crop: "Drag a box around the part to keep.",
   outside: "Paint over bubbles, scratches, ink or plucked grains to leave them out.",

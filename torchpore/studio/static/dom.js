@@ -29,7 +29,7 @@ export function show(input, value) {
   if (input !== document.activeElement && !input.ariaInvalid) input.value = value ?? "";
 }
 
-/** Messages that stay until they are dismissed or replaced. */
+/** Messages that stay until they are dismissed or replaced, or the user goes elsewhere. */
 export function tell(...messages) {
   const close = h("button", { "aria-label": "Dismiss", onclick: () => tell() }, "×");
   const notice = h("div.notice", {}, h("div", {}, messages.map((message) => h("p", {}, message))), close);

@@ -15,9 +15,12 @@ const STEPS = { scale: "Scale and crop", pores: "Pores", plug: "Plug and predict
 const WELL_STEPS = { plug: "Plugs and predict", result: "Result" };
 const SCREENS = { scale: "picture", pores: "picture", plug: "plug", result: "result" };
 
+/** A bare number is no title. */
+const titled = (name) => (/^[\d.]+$/.test(name) ? `Sample ${name}` : name);
+
 function item(id, name, target, step) {
-  const { text, lacking } = stateOf(target), current = id === store.id && "true";
-  const lines = [h("b", {}, name), h(lacking ? "span.lacking" : "span", {}, text)];
+  const { text, lacking } = stateOf(target), current = id === store.id && "true", depth = target.cells?.depth;
+  const lines = [depth && h("small", {}, `${depth} ${store.state.depth_unit}`), h("b", {}, name), h(lacking ? "span.lacking" : "span", {}, text)];
   return h("li", {}, h("a", { href: link(id, step), title: name, "aria-current": current, "data-key": id }, lines));
 }
 
@@ -33,14 +36,14 @@ function draw() {
   const steps = isWell ? WELL_STEPS : STEPS, open = (isWell || sample()) && Object.hasOwn(steps, store.step);
   fill($("#folder"), folder);
   fill($("#sample-count"), samples.length ? counted(samples.length, "sample") : "No samples yet");
-  fill($("#samples"), samples.map((each) => item(each.id, each.cells.name, each, stepFor(each))));
+  fill($("#samples"), samples.map((each) => item(each.id, titled(each.cells.name), each, stepFor(each))));
   fill($("#well-link"), samples.length > 1 && item(WELL, "The whole well", well, well.result ? "result" : "plug"));
   $("#head").hidden = !open;
   for (const screen of $$("main > section")) screen.hidden = screen.id !== (open ? SCREENS[store.step] : "welcome");
   for (const part of $$("[data-step]")) part.hidden = part.dataset.step !== store.step;
   for (const next of $$("[data-go]")) next.href = link(store.id, next.dataset.go);
   if (!open) return;
-  fill($("#title"), isWell ? "The whole well" : sample().cells.name);
+  fill($("#title"), isWell ? "The whole well" : titled(sample().cells.name));
   fill($("#steps"), Object.entries(steps).map(([step, name], at) => {
     const attributes = { href: link(store.id, step), "aria-current": step === store.step && "step", "data-key": step };
     return h("a", attributes, h("i", { "aria-hidden": "true" }, String(at + 1)), name);
@@ -67,6 +70,9 @@ addEventListener("hashchange", async () => {
   await follow();
   if (!document.activeElement.checkVisibility() || document.activeElement === document.body) $("main").focus();
 });
+addEventListener("click", ({ target }) => target.closest("a[href^='#']") && tell());
+addEventListener("keydown", ({ key }) => key === "Escape" && tell());
+addEventListener("beforeunload", () => document.activeElement.blur()); // which saves what is being typed
 $("#skip").onclick = () => $("main").focus();
 onChange(draw, { first: true });
 

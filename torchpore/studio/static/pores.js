@@ -62,7 +62,7 @@ function method({ method: rule }) {
   if (options.threshold != null) return `Set by the sliders.${paints.size ? " Your strokes change only what they cover." : ""}`;
   if (rule === "taught" && paints.has("open") && paints.size > 1) return "Learnt from your strokes. Paint more where it is wrong.";
   const source = like ? `Follows ${like}.` : "Found automatically.";
-  return `${source} ${paints.size ? "Paint both open pore and another class, and the whole picture learns from it." : "Correct it with the brush or the sliders."}`;
+  return `${source} ${paints.size ? "Paint both open pore and another class, and the rest learns from them." : "To correct it, move a slider, or choose a class above the photograph and paint."}`;
 }
 
 function draw() {

@@ -1,12 +1,12 @@
 // Starting a prediction, its options, its progress, and cancelling it.
 
 import { save } from "./api.js";
-import { $, counted, fill, h, show, warnings } from "./dom.js";
+import { $, $$, counted, fill, h, show, warnings } from "./dom.js";
 import { entered } from "./plug.js";
 import { WELL, active, go, link, onChange, refresh, sample, store, target } from "./store.js";
 
 const form = $("#settings");
-let watched;
+let watched, saving = 0;
 
 async function act(method) {
   await save(method, `runs/${store.id}`);
@@ -17,7 +17,7 @@ async function act(method) {
 function stage({ bars }) {
   const { members, realisations } = bars, family = Object.keys(bars).findLast((name) => name in store.state.families);
   if (members) return members[0] < members[1] ? [`${members[0]} of ${counted(members[1], "plug")} done`, members] : ["Calibrating and writing the reports"];
-  if (store.id === WELL) return ["Reading the table"];
+  if (store.id === WELL) return ["Starting on the plugs"];
   if (realisations?.[0] < realisations?.[1]) return [`Solving 3-D rock ${realisations[0] + 1} of ${realisations[1]}`, realisations];
   if (realisations) return ["Estimating the plug and writing the report"];
   return family ? [`Fitting a model of ${store.state.families[family]}`, bars[family]] : ["Reading the photographs"];
@@ -35,7 +35,7 @@ function runControls() {
   return [
     run.state === "failed" && warnings([`The prediction failed. ${run.error}`]),
     run.state === "cancelled" && h("p.state", {}, store.id === WELL ? "Cancelled. The plugs that had finished are kept." : "Cancelled."),
-    h("button.primary", { onclick: () => act("POST"), disabled, "data-key": "run" }, `Predict ${name}${result ? " again" : ""}`),
+    h("button.primary", { onclick: () => act("POST"), disabled, "data-key": "run", title: result && "This replaces the result in the folder" }, `Predict ${name}${result ? " again" : ""}`),
   ];
 }
 
@@ -54,7 +54,7 @@ function checks() {
   const line = (good, ...text) => h(good ? "li" : "li.lacking", {}, h("i", { "aria-hidden": "true" }, good ? "✓" : "!"), h("span", {}, text));
   if (store.id === WELL) {
     const { samples } = store.state, having = (test) => samples.filter(test).length, measured = having(({ cells }) => Number(cells.permeability));
-    const lacks = { "no scale, and will fail": having((x) => x.unscaled), "no photograph, so only the porosity is used": having((x) => !x.fields), "no helium porosity": having((x) => !x.cells.porosity) };
+    const lacks = { "no scale, and will fail": having((x) => x.unscaled), "no photograph, so at best the porosity is used": having((x) => !x.fields), "no helium porosity": having((x) => !x.cells.porosity) };
     return [line(true, counted(samples.length, "plug")),
       line(measured, measured ? `${measured} with a measured K, to calibrate on` : "None has a measured K, so the default calibration is used"),
       ...Object.entries(lacks).map(([lack, count]) => count > 0 && line(false, `${count} with ${lack}`))];
@@ -72,17 +72,23 @@ function draw() {
   watched = active(target()) && store.id;
   if (store.step !== "plug") return;
   if (finished) return go(store.id, "result");
-  const { settings, families } = store.state;
+  const { settings, families, further } = store.state;
+  fill($("#further"), Object.entries(further).map(([value, label]) => h("label.check", {}, h("input", { type: "checkbox", name: "also", value }), label)));
   fill(form.model, Object.entries({ "": "automatic", ...families }).map(([value, label]) => h("option", { value }, label)));
-  for (const input of form.elements) input.type === "checkbox" ? (input.checked = settings[input.name]) : show(input, settings[input.name]);
-  $("#honour").hidden = store.id === WELL;
+  for (const input of $$("#settings [name]")) {
+    const saved = settings[input.name];
+    if (input.type !== "checkbox") show(input, saved);
+    else if (!saving) input.checked = input.name === "also" ? saved?.includes(input.value) : saved;
+  }
+  for (const part of $$("[data-sample]")) part.hidden = store.id === WELL;
   fill($("#checks"), checks());
   drawRun($("#run"));
 }
 
 form.onsubmit = (event) => event.preventDefault();
 form.onchange = ({ target: input }) => {
-  const value = input.type === "checkbox" ? (store.state.settings[input.name] = input.checked) : input.value.trim();
-  return entered(input, "settings", { [input.name]: value });
+  const value = input.name === "also" ? new FormData(form).getAll("also") : input.type === "checkbox" ? input.checked : input.value.trim();
+  saving++;
+  return entered(input, "settings", { [input.name]: value }).finally(() => saving--);
 };
 onChange(draw);

@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { $, between, counted, fill, h, number, perCent, warnings } from "./dom.js";
 import { drawRun } from "./predict.js";
-import { WELL, active, onChange, sample, store, target } from "./store.js";
+import { WELL, active, link, onChange, sample, store, target } from "./store.js";
 
 const FILES = {
   "report.html": "Report", "result.json": "Numbers (JSON)", "volume.tif": "3-D rock (TIFF)", "model.tp": "Model",
@@ -52,7 +52,22 @@ function ofSample(id, result) {
   const view = h("rock-volume");
   get(`results/${id}/volume`).then((volume) => { view.volume = volume; });
   const about = h("p.soft", {}, "One of the 3-D rocks that were solved. It shares the statistics of your photographs, but is not a scan of the plug.");
-  return [plugFigures(result.values, result.values.porosity), h("div.halves", {}, h("div.card", {}, about, view), takeAway(id, result))];
+  const calibrated = sample().in_well?.plug_permeability_millidarcy, side = takeAway(id, result);
+  side.prepend(...(calibrated == null ? [] : [h("p.state", {}, `With the well's own calibration, K is ${number(calibrated)} mD.`)]));
+  return [plugFigures(result.values, result.values.porosity), h("div.halves", {}, h("div.card", {}, about, view), side)];
+}
+
+/** A row for each plug, which leads to its own report. */
+function estimates(plugs) {
+  const unit = store.state.depth_unit, figures = (value) => (value == null ? "" : number(value));
+  const headings = ["Sample", `Depth${unit && ` (${unit})`}`, "K (mD)", "90 % interval", "Measured K", "F", "Notes"];
+  return h("table.estimates", {}, h("thead", {}, h("tr", {}, headings.map((heading) => h("th", { scope: "col" }, heading)))),
+    h("tbody", {}, plugs.map((plug) => {
+      const own = store.state.samples.find((each) => each.in_well?.name === plug.name), interval = plug.plug_permeability_millidarcy_interval;
+      const cells = [String(plug.depth ?? ""), h("b", {}, figures(plug.plug_permeability_millidarcy)), interval && between(interval),
+        figures(plug.measured_permeability_millidarcy), figures(plug.plug_formation_factor), plug.flags.join(". ")];
+      return h("tr", {}, h("th", { scope: "row" }, own ? h("a", { href: link(own.id, "result") }, own.cells.name) : plug.name), cells.map((cell) => h("td", {}, cell)));
+    })));
 }
 
 function ofWell(result, version) {
@@ -60,7 +75,7 @@ function ofWell(result, version) {
     ? h("img.tracks", { src: `api/tracks?${version}`, alt: "Porosity, permeability and formation factor down the well" }) : warnings(["No plug could be predicted."]);
   const side = takeAway(WELL, result), { verdict } = result.values.permeability_score ?? {};
   side.prepend(...(verdict ? [h("p.state", {}, verdict)] : []));
-  return [h("div.halves", {}, h("div.card", {}, tracks), side)];
+  return [h("div.halves", {}, h("div.card", {}, tracks, estimates(result.values.plugs)), side)];
 }
 
 /** A sample that was predicted only as part of the well. */

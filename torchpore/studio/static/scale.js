@@ -9,6 +9,7 @@ import { changed, edit, field, onChange, place, store } from "./store.js";
 let shown, found, ruler;
 
 const lengthOf = ([from, to]) => Math.hypot(to[0] - from[0], to[1] - from[1]);
+const longer = (box) => Math.max(...rectangle(box).slice(2));
 const scaled = ({ options, spacing }) => options.spacing || options.scale_bar || spacing;
 const inMicrometres = (length) => `${Number(length.toPrecision(9))}um`;
 const searching = () => field().options.mask !== "none";
@@ -31,12 +32,15 @@ function pixel() {
   return options.spacing ?? (options.scale_bar ? found?.bar && options.scale_bar / found.bar : spacing);
 }
 
+/** The pixel size to offer to the photographs that have none: this one's, or else another's. */
+const offered = () => pixel() || store.details.fields.map(({ options, spacing }) => options.spacing ?? (!options.scale_bar && spacing)).find(Boolean);
+
 /** The scale in words; null if there is none. */
 function scaleNow() {
   const { options, shape } = field(), metres = pixel();
   if (options.scale_bar && !found) return ["Measuring the bar…"];
   const source = options.spacing ? "" : options.scale_bar ? ", from its bar" : ", as the file states";
-  return metres ? [h("b", {}, `✓ ${number(metres * 1e6, 4)} µm a pixel`), `${source}. The picture is ${number(metres * shape[1] * 1e3)} mm wide.`] : null;
+  return metres ? [h("b", {}, `✓ ${number(metres * 1e6, 4)} µm a pixel`), `${source}. The photograph is ${number(metres * shape[1] * 1e3)} mm wide.`] : null;
 }
 
 function barInWords() {
@@ -64,12 +68,13 @@ function draw() {
   $("#scale-now").classList.toggle("lacking", !scaleNow());
   fill($("#scale-now"), scaleNow() ?? [h("b", {}, "! No scale yet."), " Permeability needs one."]);
   const lacking = store.details.fields.filter((each) => !scaled(each)).length;
-  $("#unscaled").hidden = !(pixel() && lacking);
-  fill($("#unscaled span"), `${lacking} of the other photographs ${lacking > 1 ? "have" : "has"} no scale. Is the magnification the same?`);
+  if (!($("#unscaled").hidden = !(offered() && lacking))) {
+    fill($("#unscaled span"), `${lacking} of the ${store.details.fields.length} photographs ${lacking > 1 ? "have" : "has"} no scale. Is the magnification the same in all?`);
+    fill($("#unscaled button"), `Give ${lacking > 1 ? "them" : "it"} ${number(offered() * 1e6, 4)} µm a pixel`);
+  }
   fill($("#bar-text"), barInWords());
   $("#bar-entry").hidden = !(ruler || found?.bar);
-  const box = !ruler && found?.bar && found.boxes.filter((each) => Math.max(...rectangle(each).slice(2)) >= found.bar)
-    .sort((a, b) => a[3] - a[2] - (b[3] - b[2]))[0];
+  const box = !ruler && found?.bar && found.boxes.filter((each) => longer(each) >= found.bar).sort((a, b) => longer(a) - longer(b))[0];
   if (!($("#bar-picture").hidden = !box)) $("#bar-picture").src = imageAddress(place(), "photograph", box, 1, own.version);
   $("#every").hidden = store.details.fields.length < 2;
   $("#searching").hidden = !found?.boxes.length && searching();
@@ -77,7 +82,7 @@ function draw() {
   $("#uncrop").disabled = !crop;
   $("#unmask").disabled = !strokes("outside").length;
   const size = `${rectangle(own.box).slice(2).join(" × ")} pixels`;
-  fill($("#left-out"), crop ? `Cropped to ${size}.` : `The whole picture: ${size}.`, " Use the tools above it to leave out what is not rock.");
+  fill($("#left-out"), crop ? `Cropped to ${size}.` : `The whole photograph: ${size}.`, " Use the tools above it to leave out what is not rock.");
 }
 
 const those = (test) => store.details.fields.flatMap((each, index) => (test(each) ? [index] : []));
@@ -123,7 +128,7 @@ $("#pixel-form").onsubmit = async (event) => {
   event.preventDefault();
   await setScale({ spacing: `${typed($("#pixel"))}um` });
 };
-$("#unscaled button").onclick = () => edit({ set: { spacing: inMicrometres(pixel() * 1e6) }, fields: those((each) => !scaled(each)) });
+$("#unscaled button").onclick = () => edit({ set: { spacing: inMicrometres(offered() * 1e6) }, fields: those((each) => !scaled(each)) });
 $("#searching input").onchange = ({ target }) => edit({ set: { mask: target.checked ? null : "none" } });
 $("#uncrop").onclick = () => edit({ set: { crop: null } });
 $("#unmask").onclick = () => edit({ clear: "mask" });

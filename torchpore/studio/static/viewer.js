@@ -31,7 +31,7 @@ export class Viewer {
       this.zoom(Math.exp(-Math.max(-100, Math.min(100, event.deltaY * (event.deltaMode ? 30 : 1))) / 400), [event.offsetX, event.offsetY]);
     };
     canvas.onfocus = () => canvas.matches(":focus-visible") && this.#pointAt(this.#point(this.#middle), true);
-    canvas.onkeydown = (event) => this.#key(event) !== false && event.preventDefault();
+    canvas.onkeydown = (event) => { if (this.#key(event) !== false) event.preventDefault(); };
     new ResizeObserver(() => (this.#fitted ? this.fit() : this.#moved())).observe(canvas);
   }
 
