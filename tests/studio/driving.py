@@ -1,5 +1,7 @@
 """Starting a studio and a browser, and using the page as a person does."""
 
+import base64
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +11,8 @@ import psutil
 
 PATIENCE = 300_000
 """Milliseconds to wait for any one thing, on however slow a machine."""
+SHAPE = (240, 320)
+"""Of the tests' photographs."""
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
@@ -50,6 +54,19 @@ def studio_process(folder):
                 process.terminate()
 
 
+def drop(page, *paths):
+    """Drop files on the page."""
+    script = """(files) => {
+        const dataTransfer = new DataTransfer();
+        for (const [name, text] of files) {
+            dataTransfer.items.add(new File([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))], name));
+        }
+        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+    }"""
+    page.get_by_role("heading", name=re.compile("samples?( yet)?$")).wait_for()
+    page.evaluate(script, [(path.name, base64.b64encode(path.read_bytes()).decode()) for path in paths])
+
+
 def on_screen(page, shape, point):
     """Where a [column, row] of a photograph lies while it fits the canvas."""
     box = page.locator("#canvas").bounding_box()
@@ -58,14 +75,25 @@ def on_screen(page, shape, point):
     return [at + scale * (own - size / 2) for at, own, size in zip(middle, point, shape[::-1], strict=True)]
 
 
-def drag(page, tool, shape, *points):
+def drag(page, tool, *points, shape=SHAPE):
     """Take a tool, and drag it through points of a photograph of this shape."""
     page.get_by_role("radio", name=tool, exact=True).check()
+    page.locator("#hint b").wait_for()
     page.mouse.move(*on_screen(page, shape, points[0]))
     page.mouse.down()
     for point in points[1:]:
         page.mouse.move(*on_screen(page, shape, point), steps=3)
     page.mouse.up()
+
+
+def tab_to(page, target, key="Tab"):
+    """Press Tab until the focus is there."""
+    target.wait_for()
+    for _ in range(60):
+        if target.evaluate("(element) => element === document.activeElement"):
+            return
+        page.keyboard.press(key)
+    raise AssertionError(f"Tab does not reach {target}")
 
 
 def step(page, name):
