@@ -59,6 +59,7 @@ nav:
       - serial-sections.md
       - wells.md
       - ensembles.md
+      - large-scans.md
       - pictures.md
   - Methods:
       - Describe a pore space:
@@ -73,6 +74,7 @@ nav:
           - fractures.md
       - Solve transport:
           - transport.md
+          - gradients.md
           - dispersion.md
       - Pore networks:
           - networks.md

@@ -67,6 +67,7 @@ HONOURS = {
     "lineal_path": lambda m: tp.lineal_path(m, max_lag=8).values,
     "mass_dimension": lambda m: curve(tp.mass_dimension(m, sizes=[1, 2, 3])),
     "measure": lambda m: [(found := tp.measure(m, axis=0))["connected_porosity"], found["formation_factor"]],
+    "measure_blocks": lambda m: [(found := tp.measure_blocks(m, axis=0))["porosity"], found["formation_factor"]],
     "minkowski_functionals": lambda m: tp.minkowski_functionals(m, radii=[-1, 0, 1]).euler,
     "moment": lambda m: tp.moment(m, [[1, 0, 0], [0, 2, 0]]),
     "moments": lambda m: tp.moments(m, max_lag=3).third,

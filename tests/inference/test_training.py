@@ -146,3 +146,17 @@ def test_a_change_in_f_that_is_the_grids_doing_is_reported():
 
     with pytest.warns(tp.TorchporeWarning, match="the grid's error"):
         tp.fit(model=start, loss=loss, shape=(16, 16, 16), max_iterations=6, learning_rate=0.1, seed=0)
+
+
+@pytest.mark.filterwarnings("error:the fit ended no nearer")
+def test_reaching_the_mean_is_progress_even_if_the_mean_loss_rises():
+    seen = []
+
+    def loss(medium):
+        seen.append(None)
+        scatter = 10.0 * (36 < len(seen) <= 42)  # only on the fitted model's six checks
+        return (tp.formation_factor(medium, fields=False).value / 2).log().square() + scatter
+
+    start = tp.GaussianModel(porosity=0.6, extent=8).learn_porosity()
+    model = tp.fit(model=start, loss=loss, shape=(12, 12, 12), max_iterations=30, seed=0)
+    assert tp.formation_factor(model.sample((12, 12, 12), seed=0, batch=8)).value.mean() == pytest.approx(2, rel=0.1)

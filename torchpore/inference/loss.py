@@ -3,7 +3,7 @@
 import copy
 import math
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import torch
 
@@ -18,7 +18,7 @@ from torchpore.inference.board import Board
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import WALL, Model
 from torchpore.statistics.correlation import autocorrelation
-from torchpore.transport.properties import formation_factor
+from torchpore.transport.tensors import conductivity_tensor
 
 Loss = Callable[[Medium], torch.Tensor]
 
@@ -28,6 +28,8 @@ _CHECKS = 6
 """Samples on which the first and the last model are compared."""
 _WIDEST_SCATTER = 0.5
 """Of ln K or ln F between samples. Beyond it, a hundred steps no longer find their mean to a tenth."""
+_SURVIVING = 0.75
+"""Half of the grid's error remains at half the voxel size, so a change of which less survives is mostly that error."""
 
 
 def fit_loss(
@@ -62,9 +64,9 @@ def fit_loss(
         for index in board:
             medium = draw(model, seeds[index])
             rate = learning_rate * (1 + math.cos(math.pi * index / max_iterations)) / 2
-            value, solved = loss(medium), trace.solved if (trace := trace_of(medium)) else []
-            board.losses({"loss": descent.step(value, [part for _, part in solved], rate)})
-            history += [part.detach().abs().max().log().item() for _, part in solved[:1]]
+            value, solved = loss(medium), _solved(medium)
+            board.losses({"loss": descent.step(value, solved, rate)})
+            history += [part.detach().abs().max().log().item() for part in solved[:1]]
             if board.active and (index % 25 == 0 or index == max_iterations - 1):
                 curve = autocorrelation(medium.detach())
                 board.curves("autocorrelation", curve.lags, {"sample": curve.values}, curve.unit)
@@ -81,15 +83,48 @@ def fit_loss(
         return model
     with torch.no_grad():
         before, after = _means(*([float(loss(draw(m, seed))) for seed in seeds[-_CHECKS:]] for m in (start, model)))
-    if after >= before:
+    first = (_pulls(loss(sample := draw(start, seed)), _solved(sample)) for seed in seeds[-_CHECKS:])
+    if after >= before and not _centred(first, descent.pulls[-max_iterations // 3 :]):
         warn(
             f"the fit ended no nearer than it began: on fresh samples the mean loss went from {before:.3g} to "
             f"{after:.3g}. The model may be at its best already; if not, use a larger shape or more iterations"
         )
-    elif any(length_power == 0 for length_power, _ in solved):
+    elif (trace := trace_of(medium)) and any(length_power == 0 for length_power, _ in trace.solved):
         _check_grid(start, model, medium, seeds[-_CHECKS:])
     _check_scatter(history[len(history) // 2 :])
     return model
+
+
+def _solved(medium: Medium) -> list[torch.Tensor]:
+    """Each K, F or tensor that has been solved on a sample."""
+    return [value for _, value in trace.solved] if (trace := trace_of(medium)) else []
+
+
+def _pulls(value: torch.Tensor, solved: list[torch.Tensor]) -> torch.Tensor | None:
+    """The slopes of a loss in the logarithms of the ``solved`` values, if there are any and all are finite."""
+    if not (solved and value.isfinite() and all(part.isfinite().all() and part.any() for part in solved)):
+        return None
+    slopes = torch.autograd.grad(value.sum(), solved, retain_graph=True, materialize_grads=True)
+    pulls = torch.cat([(slope.double() * _size(part)).flatten() for slope, part in zip(slopes, solved, strict=True)])
+    return pulls if pulls.isfinite().all() else None
+
+
+def _size(part: torch.Tensor) -> torch.Tensor:
+    return part.detach().abs().max()
+
+
+def _centred(first: Iterable[torch.Tensor | None], last: list[torch.Tensor]) -> bool:
+    """Whether K or F began clearly to one side of its target, and ended less than half as far.
+
+    The mean loss can rise all the same, since larger features scatter more between small samples.
+    """
+    if len(last) < 2 or len(known := [pulls for pulls in first if pulls is not None]) < 2:
+        return False
+    if len({len(pulls) for pulls in (*known, *last)}) > 1:
+        return False
+    spread, mean = torch.std_mean(torch.stack(known), 0)
+    error, left = spread.norm().item() / len(known) ** 0.5, torch.stack(last).mean(0).norm().item()
+    return mean.norm().item() > 2 * max(error, left)
 
 
 def _check_scatter(logs: list[float]) -> None:
@@ -110,14 +145,14 @@ def _check_grid(start: Model, model: Model, like: Medium, seeds: list[int]) -> N
         shape = tuple(parts * side for side in like.shape)
         field = model(shape, tuple(step / (model.spacing or 1.0) / parts for step in like.steps), seed)
         sample = threshold(field, porosity=model.porosity, spacing=like.spacing, periodic=True)
-        return 1 / formation_factor(sample, boundary="periodic", fields=False, tolerance=1e-2).value.item()
+        return conductivity_tensor(sample, tolerance=1e-2).value.trace().item()
 
-    def factor(parts: int, seeds: list[int]) -> float:
+    def factor(parts: int) -> float:
         before, after = (sum(conductivity(each, parts, seed) for seed in seeds) for each in (start, model))
         return before / after if before and after else math.nan
 
-    coarse = factor(1, seeds)
-    if abs(math.log(coarse)) > 0.1 and math.log(fine := factor(2, seeds[:3])) / math.log(coarse) < 0.5:
+    coarse = factor(1)
+    if abs(math.log(coarse)) > 0.1 and math.log(fine := factor(2)) / math.log(coarse) < _SURVIVING:
         warn(
             f"the fit changed F by a factor of {coarse:.2f}, but only by {fine:.2f} at half the voxel size, so most of "
             "that is the grid's error: use smaller voxels, or a model that can change more, such as a GrainModel"
@@ -127,14 +162,15 @@ def _check_grid(start: Model, model: Model, like: Medium, seeds: list[int]) -> N
 class _Descent:
     """Adam, which retreats from a sample that has no finite loss or gradient, such as a sealed one.
 
-    ``finite`` and ``moved`` say whether any sample has had a finite gradient, and one that is not zero.
+    ``finite`` and ``moved`` say whether any sample has had a finite gradient, and one that is not zero. ``pulls`` holds
+    each sample's `_pulls`.
     """
 
     def __init__(self, parameters: list[torch.nn.Parameter]) -> None:
         self._parameters, self._safe = parameters, [parameter.detach().clone() for parameter in parameters]
         self._optimiser = torch.optim.Adam(parameters, betas=(0.8, 0.95))
         self._scale, self._usual, self.finite, self.moved = 0.0, 0.0, False, False
-        self._pulls: list[torch.Tensor] = []
+        self.pulls: list[torch.Tensor] = []
 
     def step(self, value: torch.Tensor, solved: list[torch.Tensor], rate: float) -> float:
         """Take one step on a value of the loss, which may rest on ``solved`` values, and return it as a number."""
@@ -146,8 +182,7 @@ class _Descent:
         number = value.item()
         # A loss in SI units, such as a permeability's square, would underflow and stall Adam.
         self._scale = self._scale or (abs(number) if math.isfinite(number) else 0.0)
-        value = value.sum() / (self._scale or 1.0)
-        value = self._without_scatter(value, solved) if math.isfinite(number) else value
+        value = self._without_scatter(value.sum().double(), solved) / (self._scale or 1.0)
         gradients = torch.autograd.grad(value, self._parameters, materialize_grads=True)
         if not (math.isfinite(number) and all(gradient.isfinite().all() for gradient in gradients)):
             for parameter, safe in zip(self._parameters, self._safe, strict=True):
@@ -170,16 +205,12 @@ class _Descent:
 
         Weighed by its own, it would also lower the scatter between small samples, and miss the mean by doing so.
         """
-        if not solved or not all(part.isfinite().all() and part.any() for part in solved):
+        if (own := _pulls(value, solved)) is None:
             return value
-        sizes = [part.detach().abs().max() for part in solved]
-        slopes = torch.autograd.grad(value, solved, retain_graph=True, materialize_grads=True)
-        pulls = [slope * size for slope, size in zip(slopes, sizes, strict=True)]
-        if [pull.shape for pull in pulls] == [pull.shape for pull in self._pulls]:
-            for part, size, own, last in zip(solved, sizes, pulls, self._pulls, strict=True):
-                value = value + ((last - own) * (part / size)).sum()
-        self._pulls = pulls if all(pull.isfinite().all() for pull in pulls) else []
-        return value
+        self.pulls.append(own)
+        if len(self.pulls) < 2 or len(last := self.pulls[-2]) != len(own):
+            return value
+        return value + ((last - own) * torch.cat([(part / _size(part)).flatten() for part in solved])).sum()
 
 
 def _means(*samples: list[float]) -> list[float]:

@@ -13,6 +13,7 @@ from torchpore.core.caught import caught_warnings
 from torchpore.core.errors import InputError, warn
 from torchpore.core.medium import Medium, MediumLike, as_medium
 from torchpore.core.options import check_key
+from torchpore.core.sample import trimmed
 from torchpore.core.units import parse_spacing
 from torchpore.imaging.blocks import remove_specks, slabs
 from torchpore.imaging.grey import to_grey
@@ -38,7 +39,7 @@ class Scan:
         if look.pore.dtype != bool:
             raise InputError("blocks need a hard medium, and this one has pore fractions: threshold it first")
         valid = np.ones((1, *look.pore.shape[1:]), bool) if look.valid is None else look.valid
-        sleeve = valid.all(0)
+        sleeve = np.logical_and.reduce(valid)
         if sleeve.sum() < 0.8 * valid.sum((1, 2)).max():
             raise InputError("blocks need a sample of one cross-section along axis 0: crop to a box inside this one")
         self._box = tuple(slice(cells.min(), cells.max() + 1) for cells in sleeve.nonzero())
@@ -86,7 +87,7 @@ def open_scan(source: Source | MediumLike, **reading: Any) -> Iterator[Scan]:
             raise InputError(
                 f"{name}= is for reading a file, and this is a medium: check its spelling, or leave it out"
             )
-        yield _of_medium(as_medium(source))  # type: ignore[arg-type]
+        yield _of_medium(trimmed(as_medium(source))[0])  # type: ignore[arg-type]
         return
     for name in reading:
         check_key(name, _READING, "option for reading a scan in blocks")
@@ -108,7 +109,7 @@ def _of_file(path: Source, whole: Image, reading: dict[str, Any]) -> Scan:
     kept = [range(size)[part] for size, part in zip(whole.shape, box, strict=True)]
     _check_volume(tuple(map(len, kept)))
     pore, *settings = map(reading.get, _SEGMENTING)
-    rule = Rule.parse(pore, *settings, recipe=stored_recipe(reading.get("recipe")))  # type: ignore[call-arg, misc]
+    rule = Rule.parse(pore, *settings, recipe=stored_recipe(reading.get("recipe")))  # type: ignore[misc]
     mask, length = given_mask(reading.get("mask"), whole.shape, box), len(kept[0])
 
     def image(rows: slice) -> Image:
@@ -144,12 +145,11 @@ def _settled(some: Image, rule: Rule, look: Phases) -> tuple[Callable[[Image], P
 
     if specks := rule.despeckle or 0:
         look = find_phases(some, dataclasses.replace(rule, despeckle=0), False, known_cells(some), drawings=False)
-    pores, micros = (
-        [] if cells is None else np.unique(labels(some)[cells > 0]).tolist() for cells in (look.pore, look.micro)
-    )
+    pores = np.unique(labels(some)[look.pore > 0])
+    micros = None if look.micro is None or some.micro is not None else np.unique(labels(some)[look.micro])
 
     def by_label(image: Image) -> Phases:
-        micro = image.micro if some.micro is not None or not micros else np.isin(labels(image), micros)
+        micro = image.micro if micros is None else np.isin(labels(image), micros)
         return Phases(remove_specks(np.isin(labels(image), pores), specks), micro, valid=known_cells(image))
 
     return by_label, specks
