@@ -31,6 +31,7 @@ TOPICS = {
     "geometry": "Packings, points and fractures",
     "networks": "Networks",
     "transport": "Transport",
+    "scal": "Displacement and NMR",
     "plots": "Pictures",
 }
 

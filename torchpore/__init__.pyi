@@ -60,6 +60,7 @@ from .io.berea_tables import berea_correlation as berea_correlation
 from .io.breakthrough import read_breakthrough as read_breakthrough
 from .io.capillary import read_capillary_curve as read_capillary_curve
 from .io.correlation import read_correlation as read_correlation
+from .io.curves import write_curve as write_curve
 from .io.fields import read_fields as read_fields
 from .io.formats import Format as Format
 from .io.formats import register_format as register_format
@@ -71,8 +72,11 @@ from .io.opening import read_image as read_image
 from .io.packings import read_packing as read_packing
 from .io.packings import write_packing as write_packing
 from .io.read import read as read
+from .io.special_core import read_flood as read_flood
+from .io.special_core import read_t2 as read_t2
 from .io.storage import load as load
 from .io.storage import save as save
+from .io.swof import write_swof as write_swof
 from .io.traces import read_traces as read_traces
 from .io.write import write as write
 from .jobs.blocks import measure_blocks as measure_blocks
@@ -117,8 +121,12 @@ from .prediction.records import Estimate as Estimate
 from .prediction.records import Prediction as Prediction
 from .report.page import write_report as write_report
 from .scal.displacement import displacement as displacement
+from .scal.fits import RelativePermeabilityFit as RelativePermeabilityFit
+from .scal.fits import fit_relative_permeability as fit_relative_permeability
 from .scal.floods import Displacement as Displacement
 from .scal.floods import Flood as Flood
+from .scal.nmr import Relaxation as Relaxation
+from .scal.nmr import nmr as nmr
 from .statistics.box_counting import box_dimension as box_dimension
 from .statistics.box_counting import information_dimension as information_dimension
 from .statistics.correlation import CorrelationMap as CorrelationMap

@@ -93,7 +93,9 @@ class Curves(Record):
         if len(each) == 1:
             return each[0]
         curves = {name: _pooled([one[name] for one in each]) for name in each[0].curves}
-        known = {key: [x for one in each if math.isfinite(x := one.numbers[key])] for key in each[0].numbers}
+        known = {
+            key: [x for one in each if math.isfinite(x := one.numbers.get(key, math.nan))] for key in each[0].numbers
+        }
         numbers = {key: statistics.mean(values) if values else math.nan for key, values in known.items()}
         spread = {key: statistics.stdev(values) if len(values) > 1 else math.nan for key, values in known.items()}
         count = sum(one.count for one in each)

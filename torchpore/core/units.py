@@ -14,6 +14,7 @@ Length = float | str
 Spacing = Length | Sequence[Length] | None
 
 _METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "micron": 1e-6, "microns": 1e-6, "nm": 1e-9}
+_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6}
 _LENGTH = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]+)")
 
 
@@ -41,6 +42,35 @@ def parse_length(length: Length, *, name: str = "length", allow_zero: bool = Fal
     if not (math.isfinite(metres) and (metres > 0 or (allow_zero and metres == 0))):
         raise InputError(f"{name} must be positive and finite, not {length!r}")
     return metres
+
+
+def seconds_per(unit: str) -> float | None:
+    """The size of a short unit of time such as ``"ms"``, or None when the text is no such unit."""
+    return _SECONDS.get(_plain(unit))
+
+
+def parse_time(time: float | str, name: str = "the value") -> float:
+    """Seconds, from a number of them or from text such as ``"33ms"``. It may be infinite."""
+    if str(time).lower() in ("inf", "infinite", "infinity"):
+        return math.inf
+    return _with_unit(time, _SECONDS, f"{name} must be a positive time with its unit, such as 33ms or 3s")
+
+
+def parse_speed(speed: float | str, name: str = "the value") -> float:
+    """Metres a second, from a number of them or from text such as ``"10um/s"``."""
+    units = {f"{length}/{time}": _METRES[length] / _SECONDS[time] for length in _METRES for time in _SECONDS}
+    return _with_unit(speed, units, f"{name} must be a positive speed with its unit, such as 10um/s")
+
+
+def _with_unit(value: float | str, units: dict[str, float], rule: str) -> float:
+    if isinstance(value, str):
+        match = re.fullmatch(_LENGTH.pattern.replace("a-z", "a-z/"), _plain(value))
+        size = float(f"{float(match[1]) * units.get(match[2], 0):.15g}") if match else 0.0
+    else:
+        size = float(value) if isinstance(value, Real) else 0.0
+    if not 0 < size < math.inf:
+        raise InputError(f"{rule}, not {value!r}")
+    return size
 
 
 def parse_position(position: Length, *, name: str = "position") -> float:

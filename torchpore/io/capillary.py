@@ -75,7 +75,7 @@ def read_capillary_curve(
     """
     with opened_table(path, encoding, sheet) as table:
         first, second = _columns(table, pressure, saturation)
-        size, gauge = _pressure_unit(table, first, unit)
+        size, gauge = pressure_unit(table, first, unit)
         tension, contact_angle = measured_fluids(table, tension, contact_angle)
         lines, pascals, values = table.readings(first, second)
     pascals = pascals * size
@@ -129,7 +129,7 @@ def _columns(table: Table, pressure: int | str | None, saturation: int | str | N
         return [column for column in numeric if re.search(pattern, table.names[column], re.I)]
 
     second = None if saturation is None else table.index(saturation)
-    with_unit = [column for column in numeric if column != second and _stated_unit(table, column)]
+    with_unit = [column for column in numeric if column != second and stated_unit(table, column)]
     stated = [column for column in headed(_PRESSURE) if column in with_unit] or headed(_PRESSURE) or with_unit
     first = table.index(pressure) if pressure is not None else next(iter(stated), None)
     if first is None and len(numeric) == 2:
@@ -147,14 +147,15 @@ def _columns(table: Table, pressure: int | str | None, saturation: int | str | N
     return first, second
 
 
-def _stated_unit(table: Table, column: int) -> float | None:
+def stated_unit(table: Table, column: int) -> float | None:
+    """The size in Pa of the unit of pressure that a column's heading states, if it does."""
     words = [table.units[column], *re.findall("[A-Za-z]+", f"{table.units[column]} {table.names[column]}")]
     return next(filter(None, map(pascals_per, words)), None)
 
 
-def _pressure_unit(table: Table, column: int, unit: str | None) -> tuple[float, bool]:
+def pressure_unit(table: Table, column: int, unit: str | None) -> tuple[float, bool]:
     """The unit's size in Pa, and whether it counts from the atmosphere's pressure."""
-    stated, heading = _stated_unit(table, column), f"{table.names[column]} {table.units[column]}".replace("_", " ")
+    stated, heading = stated_unit(table, column), f"{table.names[column]} {table.units[column]}".replace("_", " ")
     if unit is None and stated is None:
         raise InputError(f"{table.path} does not state its unit of pressure: give unit= ({', '.join(PASCALS)})")
     if (size := stated if unit is None else pascals_per(unit)) is None:

@@ -19,6 +19,11 @@ def is_mercury(tension: float) -> bool:
     return tension > 0.2
 
 
+def states_tension(table: Table) -> bool:
+    """Whether the file gives the tension of its fluids."""
+    return bool(stated_values(table, _TENSION))
+
+
 def measured_fluids(table: Table, tension: float | None, contact_angle: float | None) -> tuple[float, float]:
     """N/m and degrees: each as given, or else as the file states it, or else mercury's."""
     tensions = [size / 1000 if size >= 3 or "mn/m" in words else size for size, words in stated_values(table, _TENSION)]

@@ -43,7 +43,10 @@ class Folder:
                 # The result goes first and comes back last, so a folder that has one is complete.
                 (self.path / RESULT).unlink(missing_ok=True)
                 for name in self.names:
-                    (scratch / name).replace(self.path / name)
+                    if (scratch / name).exists():
+                        (scratch / name).replace(self.path / name)
+                    else:  # an earlier run's would pass for this one's
+                        (self.path / name).unlink(missing_ok=True)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 

@@ -21,6 +21,7 @@ from torchpore.measurements import QUANTITIES
 from torchpore.measurements.measure import Measurements, describe_grid, measure
 from torchpore.measurements.options import GROUPS, Measuring, Selecting
 from torchpore.measurements.pores import laboratory_intrusion
+from torchpore.measurements.quantity import curve_files, write_curve_files
 from torchpore.measurements.serial import add_alignment
 from torchpore.prediction.further import pooled_options
 from torchpore.report.results import to_json
@@ -39,8 +40,8 @@ def measure_files(
     overwrite: bool = False,
 ) -> Measurements:
     """Read one medium and measure it. ``out`` is a folder for the result and its report."""
-    folder = Folder(out, [REPORT], overwrite=overwrite) if out else None
-    options.requested(options.only)
+    files = curve_files(options.requested(options.only))
+    folder = Folder(out, [*files, REPORT], overwrite=overwrite) if out else None
     device = check_device(device)
     with caught_warnings() as caught:
         source = read_medium(paths, options)
@@ -68,8 +69,8 @@ def predict_files(
     """Read sections or a table and predict. Further measurements are taken on the first realisation."""
     from torchpore.report.summary import describe_prediction
 
-    folder = Folder(out, [VOLUME, MODEL, REPORT], overwrite=overwrite) if out else None
     names, device = options.requested(further=True), check_device(device)
+    folder = Folder(out, [*curve_files(names), VOLUME, MODEL, REPORT], overwrite=overwrite) if out else None
     with caught_warnings() as caught:
         inputs = read_sections(paths, options)
         prediction = predict_inputs(inputs, options, seed=seed, device=device, fields=bool(out), log_dir=log_dir)
@@ -164,11 +165,14 @@ def _finished(
     about |= {"photographs": [x.photograph() for x in inputs], "names": [x.name for x in inputs]}
     with folder.writing() as scratch:
         write_text(scratch / RESULT, to_json(sheet.values) + "\n")
+        write_curve_files(scratch, [({}, sheet.curves)])
         if prediction is not None:
             tp.write(prediction.volume, scratch / VOLUME)
             tp.save(prediction.model, scratch / MODEL)
             about |= {"measurements": sheet.results, "warnings": sheet.warnings}
         tp.write_report(prediction or sheet, scratch / REPORT, **about)
+    if files := curve_files(sheet.curves):
+        sheet.lines["curves"] = f"{', '.join(files)} in {folder.path}"
     sheet.lines["report"] = str(folder.path / REPORT)
     return sheet
 

@@ -10,5 +10,6 @@ from torchpore.measurements.quantity import QUANTITIES, Quantity, register_quant
 
 __all__ = ["QUANTITIES", "Quantity", "register_quantity"]
 
-for _module in ("phases", "flow", "tracer", "pores", "graph", "structure", "serial"):  # in the order of a result
+# in the order of a result
+for _module in ("phases", "flow", "tracer", "pores", "graph", "floods", "water", "structure", "serial"):
     importlib.import_module(f"{__name__}.{_module}")

@@ -86,7 +86,7 @@ class Measurements(Record):
     @functools.cached_property
     def options(self) -> Selecting:
         """The settings, typed and with their defaults."""
-        return Selecting.of(**self.settings)
+        return Selecting.of(**{key: value for key, value in self.settings.items() if key in Selecting.by_key()})
 
     @property
     def unit(self) -> str:

@@ -13,13 +13,14 @@ from torchpore.core.options import (
     Length,
     Lengths,
     Number,
+    Options,
     Positive,
     Tables,
-    Text,
     Written,
     option,
 )
 from torchpore.measurements.quantity import QUANTITIES
+from torchpore.measurements.special_options import SpecialCore
 
 DEFAULT = ("porosity", "connectivity", "permeability", "formation_factor")
 GROUPS = {
@@ -30,11 +31,16 @@ Names = Annotated[tuple[str, ...], Written(lambda name: values.choice(name, [*QU
 Positives = Annotated[tuple[float, ...], Written(values.positive, "NUMBER", "+")]
 
 
-class Measuring(Tables):
+class Asking(Options):
     """Measuring"""
 
     also: Names = option("further measurements, from the list below", ())
-    axis: Axes = option("the axes to solve along (default: all; for intrusion and dispersion, 0)", ())
+    axis: Axes = option("the axes to solve along (default: all; for intrusion, dispersion and displacement, 0)", ())
+
+
+class Measuring(SpecialCore, Asking, Tables):
+    """Measuring"""
+
     solver: Literal["stokes", "watershed", "skeleton"] = option(
         "solve on the voxels (default), or on a network", "stokes", key="method"
     )
@@ -55,7 +61,6 @@ class Measuring(Tables):
     contact_angle: Number = option("default: mercury's, 140", metavar="DEGREES")
     plug: Lengths = option("scale intrusion to a cube's side, or a plug's length and diameter", ())
     intrusion_curve: File = option("a laboratory's capillary-pressure table, to compare with")
-    pressure_unit: Text = option("that table's psi, bar, MPa, kPa or Pa, where its heading has none", metavar="UNIT")
 
     def requested(self, only: Sequence[str] = (), *, further: bool = False) -> list[str]:
         """The quantities that are asked for. An option that none of them reads adds those that do.
@@ -70,22 +75,26 @@ class Measuring(Tables):
             if readers and not names.intersection(readers):
                 if only:
                     raise InputError(f"{key} is an option of {readers[0]}, which 'only' leaves out: add it there")
-                names.update([name for name in readers if name in DEFAULT] or readers)
+                names.update([name for name in readers if name in DEFAULT] or readers[:1])
         if self.solver != "stokes" and (clash := list(self.given("boundary", "refine"))):
             raise InputError(f"{clash[0]} is for a solve on the voxels, not on a {self.solver} network: leave it out")
         return [name for name in QUANTITIES if name in names]
 
     def check(self, unit: str) -> None:
         """Refuse, before the long work, a laboratory's bad file and what does not suit a medium with this unit."""
+        from torchpore.measurements.floods import laboratory_floods
         from torchpore.measurements.pores import laboratory_intrusion
         from torchpore.measurements.tracer import laboratory_breakthrough
+        from torchpore.measurements.water import laboratory_t2
 
-        for name in self.given("intrusion_curve", "breakthrough", "plug", "peclet_length") if unit != "m" else ():
+        sized = [*self.given("intrusion_curve", "breakthrough", "plug", "peclet_length", "max_pressure")]
+        only = getattr(self, "only", ())
+        for name in sized + ["nmr"] * ("nmr" in self.requested(only)) if unit != "m" else ():
             raise InputError(f"{name} needs the pixel size, and the input has none: give the spacing")
         if len(self.plug) > 2:
             raise InputError("plug takes a cube's side, or a cylinder's length and diameter")
-        laboratory_intrusion(self)
-        laboratory_breakthrough(self)
+        for read in (laboratory_intrusion, laboratory_breakthrough, laboratory_floods, laboratory_t2):
+            read(self)
 
 
 class Selecting(Measuring):

@@ -1,9 +1,11 @@
 """What a quantity is, and their registry."""
 
+import functools
 import math
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 import torchpore as tp
@@ -11,6 +13,7 @@ import torchpore as tp
 Fill = Callable[["tp.Measurements"], None]
 Labelled = Sequence[tuple[Mapping[str, Any], "tp.Curves"]]
 """The curves of several samples, each after the cells that name its sample in a table."""
+Writer = Callable[[Path, Labelled], object]
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Quantity:
         It is given the `Measurements` and the pooled `Curves`, adds its lines to the first, and returns the second
         with their notes and the laboratory's points.
     files : dict
-        For each file that an output folder gets, the function from ``(cells, Curves)`` pairs to its text.
+        For each file that an output folder gets, its writer, which takes a path and ``(cells, Curves)`` pairs.
     """
 
     name: str
@@ -58,12 +61,17 @@ class Quantity:
     slow: bool = False
     trace: Callable[["tp.Measurements"], "tp.Curves"] | None = None
     explain: Callable[["tp.Measurements", "tp.Curves"], "tp.Curves"] | None = None
-    files: Mapping[str, Callable[[Labelled], str]] = field(default_factory=dict, hash=False)
+    files: Mapping[str, Writer] = field(default_factory=dict, hash=False)
 
     @property
     def pooled(self) -> bool:
         """Whether `predict` measures it on every realisation."""
         return bool(self.solve or self.trace)
+
+    @property
+    def title(self) -> str:
+        """Its label up to any colon, as a heading."""
+        return self.label[:1].upper() + self.label.partition(":")[0][1:]
 
     def mean(self, values: Iterable[float]) -> float:
         """The mean by its rule."""
@@ -89,7 +97,7 @@ class Quantity:
     def _record_curves(self, sheet: "tp.Measurements", each: Sequence["tp.Curves"]) -> None:
         curves = tp.Curves.pooled(each)
         sheet.curves[self.name] = curves = self.explain(sheet, curves) if self.explain else curves
-        sheet.results[self.label[0].upper() + self.label.partition(":")[0][1:]] = curves
+        sheet.results[self.title] = curves
         spread = {f"{key}_spread": value for key, value in curves.spread.items()}
         laboratory = {"laboratory": _tables(curves.laboratory)} if curves.laboratory else {}
         sheet.values[self.name] = {**curves.numbers, **spread, **_tables(curves.curves), **laboratory}
@@ -128,6 +136,31 @@ def register_quantity(quantity: Quantity) -> Quantity:
 def quantity(label: str, **traits: Any) -> Callable[[Fill], Quantity]:
     """Register a function as the ``fill`` of the quantity of its name."""
     return lambda fill: register_quantity(Quantity(fill.__name__, label, fill=fill, **traits))
+
+
+def csv_files(*names: str) -> dict[str, Writer]:
+    """The ``files`` that hold the curves of these names."""
+
+    def write(name: str, path: Path, samples: Labelled) -> None:
+        from torchpore.io.curves import curve_rows
+        from torchpore.io.spreadsheets import write_csv
+
+        write_csv(path, *curve_rows([(cells, curves[name]) for cells, curves in samples]))
+
+    return {f"{name}.csv": functools.partial(write, name) for name in names}
+
+
+def curve_files(names: Iterable[str] = QUANTITIES) -> list[str]:
+    """The names of the files that these quantities write."""
+    return [file for name in names for file in QUANTITIES[name].files]
+
+
+def write_curve_files(folder: Path, samples: Sequence[tuple[Mapping[str, Any], Mapping[str, "tp.Curves"]]]) -> None:
+    """Write the files of each quantity that some sample has traced."""
+    for name, each in QUANTITIES.items():
+        if traced := [(cells, curves[name]) for cells, curves in samples if name in curves]:
+            for file, write in each.files.items():
+                write(folder / file, traced)
 
 
 def owner(path: Iterable[str], *, charted: bool = False) -> Quantity | None:

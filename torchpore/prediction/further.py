@@ -22,7 +22,7 @@ class Further:
         for key in options.keys() - pooled_options(pooled):
             raise InputError(f"{key} is an option of measure, which can take the prediction's volume")
         chosen.check("m")
-        self._settings, self._total = chosen.settings(), total_porosity
+        self._settings = chosen.settings() | {"total_porosity": total_porosity}
         self._found: dict[str, list[Any]] = {name: [] for name in chosen.requested(further=True) if name in pooled}
         self._refused: dict[str, list[str]] = {}
 
@@ -48,6 +48,7 @@ class Further:
                 warn(f"{name} was not measured{which}: {refused[0]}")
             if found:
                 QUANTITIES[name].record(sheet, found)
+        sheet.values.pop("permeability_m2", None)
         return sheet if self else None
 
     def _sheet(self, realisation: Medium, seed: int) -> Measurements:

@@ -4,11 +4,13 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from scipy import stats
 
+from torchpore.core.curves import Curves
 from torchpore.core.record import Record
 from torchpore.prediction.calibration import Calibration
 from torchpore.prediction.plug import PlugEstimate, PlugRock
@@ -40,6 +42,10 @@ class WellPlug(Record):
         Always predictions. A plug's own measurements have no part in them.
     report : str or None
         Its page, from the well's folder.
+    further : dict
+        The values of the quantities in ``also``, by the keys of ``result.json``.
+    curves : dict of Curves
+        Of those that trace some.
     """
 
     name: str
@@ -54,6 +60,8 @@ class WellPlug(Record):
     plug_permeability: PlugEstimate | None = None
     plug_formation_factor: PlugEstimate | None = None
     report: str | None = None
+    further: dict[str, Any] = dataclasses.field(default_factory=dict)
+    curves: dict[str, Curves] = dataclasses.field(default_factory=dict)
 
     def _measured(self, key: str) -> float | None:
         return getattr(self, f"measured_{key}")

@@ -107,7 +107,7 @@ def write_report(
         subject=prediction,
         warnings=list(dict.fromkeys([*getattr(prediction, "warnings", ()), *warnings])),
         **described_inputs(media, _one_each(pictures, len(media), "photographs"), labels),
-        **_further({**own, **(measurements or {})}),
+        **result_blocks({**own, **(measurements or {})}),
         **(_derived(prediction) if isinstance(prediction, Prediction) else {}),
     )
 
@@ -189,7 +189,7 @@ def _needed_segmenting(photograph: Any, medium: Medium) -> bool:
     return len(np.unique(values[:: len(values) // 300 + 1])) > 2
 
 
-def _further(measurements: Mapping[str, Any]) -> dict[str, Any]:
+def result_blocks(measurements: Mapping[str, Any]) -> dict[str, Any]:
     """Plain rows, and a block for each result or list of results."""
     rows, blocks = {}, []
     for name, value in measurements.items():

@@ -9,11 +9,12 @@ import numpy as np
 
 from torchpore.core.medium import Medium
 from torchpore.io.core_table import CoreTable
+from torchpore.measurements import QUANTITIES
 from torchpore.plots import wells
 from torchpore.plots.dispatch import plot
 from torchpore.prediction.records import Prediction
 from torchpore.prediction.well import LINES, PROPERTIES, Well, WellPlug, line_left_out, on_line
-from torchpore.report.page import described_inputs, embed, error_shares, write_page
+from torchpore.report.page import described_inputs, embed, error_shares, result_blocks, write_page
 from torchpore.report.volume_view import view_data
 from torchpore.report.well_table import UNITS, shown
 
@@ -39,6 +40,7 @@ def write_plug_report(well: Well, plug: WellPlug, path: Path, evidence: dict[str
     """A plug's page: its calibrated estimates beside what was measured, the steps to them, and its pictures."""
     shares = [error_shares(each) for each in (plug.plug_permeability, plug.plug_formation_factor) if each]
     title = f"{well.name}: plug {plug.name}"
+    evidence = evidence | result_blocks({QUANTITIES[name].title: curves for name, curves in plug.curves.items()})
     return write_page(
         "well_plug.html", path, title=title, command=command, well=well, own=plug, shares=shares, **evidence
     )

@@ -1,5 +1,6 @@
 """A well as the rows of a table, the curves of a log and the values of a JSON result."""
 
+import math
 from typing import Any
 
 from torchpore.core.units import MILLIDARCY
@@ -35,15 +36,22 @@ def source(plug: WellPlug, key: str) -> str | None:
 
 
 def csv_rows(well: Well, table: CoreTable) -> list[list[Any]]:
-    """The user's headings, units and cells as written, each row with the `ADDED` columns."""
-    (names, *units), rows = table.head, []
-    for plug, row in zip(well.plugs, table.rows, strict=True):
+    """The user's headings, units and cells as written, each row with the `ADDED` columns and any further ones."""
+    (names, *units), rows, numbers = table.head, [], [_further_numbers(plug) for plug in well.plugs]
+    further = dict.fromkeys(key for each in numbers for key in each)
+    for plug, row, own in zip(well.plugs, table.rows, numbers, strict=True):
         cells: list[Any] = [cell for key in PROPERTIES for cell in (*shown(plug, key)[1:], source(plug, key))]
         cells += [plug.rock and plug.rock.open_porosity, _basis(plug), plug.status]
-        cells += [" | ".join(plug.flags), " | ".join(plug.warnings), plug.report]
+        cells += [" | ".join(plug.flags), " | ".join(plug.warnings), plug.report, *map(own.get, further)]
         rows.append([*row.cells, *(float(f"{cell:.6g}") if isinstance(cell, float) else cell for cell in cells)])
-    added = [OURS + name if name in names else name for name in ADDED]
+    added = [OURS + name if name in names else name for name in (*ADDED, *further)]
     return [names + added, *(row + [""] * len(added) for row in units), *rows]
+
+
+def _further_numbers(plug: WellPlug) -> dict[str, float]:
+    nested = {name: values if isinstance(values, dict) else {"": values} for name, values in plug.further.items()}
+    flat = {f"{name}_{key}".rstrip("_"): value for name, values in nested.items() for key, value in values.items()}
+    return {key: value for key, value in flat.items() if isinstance(value, float) and math.isfinite(value)}
 
 
 def las_curves(well: Well) -> list[Curve]:
@@ -95,6 +103,7 @@ def _plug_values(plug: WellPlug) -> dict[str, Any]:
         "flags": plug.flags,
         "warnings": plug.warnings,
         "report": plug.report,
+        **plug.further,
     }
 
 

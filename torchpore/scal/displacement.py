@@ -1,6 +1,7 @@
 """Quasi-static drainage and imbibition on a pore network."""
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -22,10 +23,8 @@ from torchpore.transport.network_flow import network_permeability
 
 _DRIEST = 0.15
 """The lowest saturation in the fit of Archie's n, about where a laboratory's ends."""
-
-
-class SealedError(InputError):
-    """No pore path crosses the sample, so that nothing can be displaced."""
+_RESOLVED = 2
+"""Narrower throats, in voxels of radius, have too few sizes and no true corners."""
 
 
 def displacement(
@@ -117,7 +116,7 @@ def displacement(
 
     axis, rng = check_axis(axis, 3), numpy_generator(seed)
     if not (permeability := float(network_permeability(network, axis=axis, tolerance=1e-4).value.detach())):
-        raise SealedError(f"no pore path crosses the sample along axis {axis}, so no fluid can displace another")
+        raise InputError(f"no pore path crosses the sample along axis {axis}, so no fluid can displace another")
     elements, receding = elements_of(network, axis, box, rng), math.radians(drainage_angle)
     clay = network.porosity * elements.clay / elements.volume.sum()
     unseen = clay if clay and bound_porosity is None else bound_porosity_of(medium, network.porosity, bound_porosity)
@@ -129,7 +128,8 @@ def displacement(
         saturation, water, oil, index, trapped = _measured(elements, process, stations, unseen / porosity)
         curvature = np.array([curvature for _, curvature in stations])
         columns = saturation, tension * curvature, water, oil, index, to_j * curvature, trapped
-        return Flood(*(torch.from_numpy(column).to(network.device) for column in columns))
+        tensors: list[Any] = [torch.from_numpy(column).to(network.device) for column in columns]
+        return Flood(*tensors, network.unit)
 
     drained, left = drain(elements, receding, limit)
     through = _breakthrough(elements, drained)
@@ -141,6 +141,10 @@ def displacement(
         advancing = np.maximum(np.radians(morrow(intrinsic) if rough else intrinsic), receding)
         second = flood(imbibe(elements, drained, left, receding, advancing, permeability, rng), [])
     entry = tension * float(drained.history.level[through[0]]) if through else math.nan
+    if network.regions is not None and entry:
+        radius = 2 * tension * math.cos(receding) / entry * network.regions.shape[0] / network.size[0]
+        if radius < _RESOLVED:
+            warn(f"the throats that oil must pass have a radius of {radius:.1f} voxels, so the curves are rough ones")
     bound, exponent = float(unseen / porosity), _exponent(drainage)
     return Displacement(
         drainage, second, entry, bound, exponent, permeability, float(porosity), tension, axis, network.unit

@@ -1,15 +1,17 @@
 """What `displacement` returns."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 
 from torchpore.core.curves import Curve, Curves
+from torchpore.core.errors import InputError
 from torchpore.core.record import Record
 
 
 class Flood(Record):
-    """Drainage or imbibition, point by point in the order of the process. Each field is a (k,) tensor.
+    """Drainage or imbibition, point by point in the order of the process. Each column is a (k,) tensor.
 
     Attributes
     ----------
@@ -25,6 +27,7 @@ class Flood(Record):
         The pressure times √(K/φ), over the tension and the cosine of the drainage angle.
     trapped_saturation : tensor
         Of the oil that can no longer leave.
+    unit : {"m", "voxel"}
     """
 
     saturation: torch.Tensor
@@ -34,6 +37,7 @@ class Flood(Record):
     resistivity_index: torch.Tensor
     leverett_j: torch.Tensor
     trapped_saturation: torch.Tensor
+    unit: str = "m"
 
     def _summary(self) -> dict[str, str]:
         return {"points": str(len(self.saturation)), "saturation": "{:.3f} to {:.3f}".format(*self.saturation[[0, -1]])}
@@ -83,11 +87,8 @@ class Displacement(Record):
     @property
     def curves(self) -> Curves:
         """The same as tables. Without a spacing they leave the pressure out, and the J function stands for it."""
-        scaled, curves = self.unit == "m", {}
-        for name, flood in {"drainage": self.drainage, "imbibition": self.imbibition}.items():
-            if flood is not None:
-                columns = {"pressure_pa" if key == "pressure" else key: x for key, x in vars(flood).items()}
-                curves[name] = Curve({key: x for key, x in columns.items() if scaled or key != "pressure_pa"}, True)
+        scaled, floods = self.unit == "m", {"drainage": self.drainage, "imbibition": self.imbibition}
+        curves = {name: as_curve(flood) for name, flood in floods.items() if flood}
         names = "irreducible_saturation", "residual_saturation", "bound_saturation", "saturation_exponent"
         numbers = {"entry_pressure_pa": self.entry_pressure} if scaled else {}
         return Curves(curves, numbers | {name: getattr(self, name) for name in names})
@@ -102,3 +103,15 @@ class Displacement(Record):
             "residual_saturation": f"{self.residual_saturation:.3f}",
             "saturation_exponent": f"{self.saturation_exponent:.2f}",
         }
+
+
+def as_curve(flood: Flood | Curve, needed: Sequence[str] = ("saturation", "kr_wetting", "kr_nonwetting")) -> Curve:
+    """A flood as a table, or a table that has the ``needed`` columns."""
+    if isinstance(flood, Flood):
+        columns = {"pressure_pa" if key == "pressure" else key: x for key, x in vars(flood).items() if key != "unit"}
+        return Curve({key: x for key, x in columns.items() if flood.unit == "m" or key != "pressure_pa"}, True)
+    if not isinstance(flood, Curve):
+        raise InputError(f"expected one Flood or Curve, such as result.imbibition, not a {type(flood).__name__}")
+    for key in set(needed) - flood.columns.keys():
+        raise InputError(f"this curve has no column {key!r}: its columns are {', '.join(flood.columns)}")
+    return flood

@@ -18,6 +18,7 @@ class Well(WellOptions, Job):
 
 examples:
   torchpore well core.csv --pore blue --out well-7
+  torchpore well core.csv --pore blue --also displacement nmr --wettability mixed-wet --out well-7-scal
   torchpore well core.xlsx --pore blue --scale-bar 500um --calibration well-7/calibration.json --out well-8"""
 
     table: Place = option("a CSV file or a workbook, with one row a plug", ..., metavar="CORE")

@@ -20,7 +20,7 @@ from torchpore.io.atomic import atomic_path, write_text
 from torchpore.io.storage import load, save
 from torchpore.jobs import tasks
 from torchpore.jobs.ensemble.plan import Member, digest
-from torchpore.jobs.ensemble.store import Store
+from torchpore.jobs.ensemble.store import CURVES, Store
 from torchpore.jobs.options import MODEL_SUFFIX
 from torchpore.measurements.measure import Measurements
 from torchpore.measurements.options import Selecting
@@ -44,6 +44,8 @@ def run_member(member: Member, store: Store, device: torch.device) -> None:
         else:
             record["result"] = job.values
             warnings += job.warnings
+            if job.curves:
+                save(job.curves, store.path(member, CURVES), overwrite=True)
             with atomic_path(store.path(member, ".png"), overwrite=True) as scratch:
                 _picture(job.medium).save(scratch)
     store.write(member, record | {"warnings": list(dict.fromkeys(warnings)), "seconds": time.perf_counter() - start})

@@ -180,6 +180,7 @@ def _finish(store: Store, members: list[Member], ran: int, *, write: bool) -> En
     ensemble = Ensemble(str(store.folder), tuple(rows), tuple(summary), len(members) - ran, write)
     if not write:
         return ensemble
+    from torchpore.jobs.ensemble.curves import write_pooled_curves
     from torchpore.plots.ensembles import porosity_permeability
 
     for name, table in zip(SUMMARIES, (rows, summary), strict=False):
@@ -188,6 +189,7 @@ def _finish(store: Store, members: list[Member], ran: int, *, write: bool) -> En
     if (figure := porosity_permeability(rows)) is not None:
         with atomic_path(store.folder / SUMMARIES[2], overwrite=True) as scratch:
             figure.savefig(scratch, dpi=150)
+    write_pooled_curves(store, members, records)
     if failed := ensemble.failed:
         warn(f"{len(failed)} of {len(rows)} members failed, such as {failed[0]['sample']}: {failed[0]['error']}")
     if doubted := [row for row in rows if row["warnings"]]:

@@ -13,6 +13,8 @@ from torchpore.report.results import FORMAT_VERSION, to_json
 
 SUMMARIES = ("results.csv", "summary.csv", "porosity_permeability.png")
 """The files that are made from the members when a run ends."""
+CURVES = ".curves"
+"""The suffix of a member's saved curves."""
 _OTHERS = ("config.yaml", "versions.json")
 
 
@@ -60,7 +62,7 @@ class Store:
         left = [member for member in members if member.id not in wanted]
         left.sort(key=lambda member: self.path(member, ".started").exists())
         for name in records.keys() - wanted:
-            for suffix in (".json", ".png", ".tp"):
+            for suffix in (".json", ".png", ".tp", CURVES):
                 (self.members / f"{name}{suffix}").unlink(missing_ok=True)
         for path in [*self.members.glob(".????????????.*"), *(self.folder / name for name in SUMMARIES)]:
             path.unlink(missing_ok=True)

@@ -51,7 +51,7 @@ def mean_of(keys: Keys, values: Sequence[float]) -> Mean:
 def result_rows(members: Sequence[Member], records: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """One row a member, all with the same columns."""
     rows = [
-        {"member": member.id, **_group(member), "seed": member.seed, "status": record["status"]}
+        {"member": member.id, **group_cells(member), "seed": member.seed, "status": record["status"]}
         | {"_".join(keys): value for keys, value in cells(record["result"])}
         for member, record in zip(members, records, strict=True)
     ]
@@ -71,13 +71,14 @@ def summary_rows(members: Sequence[Member], records: Sequence[Mapping[str, Any]]
         for keys, value in numbers(record).items():
             groups.setdefault(member.group, (member, {}))[1].setdefault(keys, []).append(value)
     return [
-        {**_group(member), "quantity": "_".join(keys), **mean_of(keys, values)._asdict()}
+        {**group_cells(member), "quantity": "_".join(keys), **mean_of(keys, values)._asdict()}
         for member, columns in groups.values()
         for keys, values in columns.items()
     ]
 
 
-def _group(member: Member) -> dict[str, Any]:
+def group_cells(member: Member) -> dict[str, Any]:
+    """What names a member's sample and its point of the sweep in a table."""
     return {"sample": member.sample} | {f"set_{name}": value for name, value in member.swept.items()}
 
 

@@ -6,6 +6,8 @@ from torchpore.core.options import Axes, Count, Counts, File, Length, Options, S
 from torchpore.inference.options import Micropores
 from torchpore.jobs.job import DEVICE, SEED, Device, Seed
 from torchpore.jobs.options import Reading, Realisations
+from torchpore.measurements.options import Asking
+from torchpore.measurements.special_options import SpecialCore
 
 LEAN: dict[str, Any] = {"model": "grain", "realisations": 2}
 """A plug's error lies in its one small picture and in the calibration, so more work than this gains little."""
@@ -24,7 +26,7 @@ class Columns(Options):
     formation_factor_column: Text = option("its measured formation factor", metavar="HEADING")
 
 
-class PlugOptions(Micropores, Reading):
+class PlugOptions(SpecialCore, Asking, Micropores, Reading):
     """Modelling"""
 
     normal: Axes = option("the axis of the rock that every section cuts", ())

@@ -13,6 +13,7 @@ from torchpore.io.core_table import CoreTable
 from torchpore.io.las import write_las
 from torchpore.io.spreadsheets import write_csv
 from torchpore.jobs.folder import RESULT
+from torchpore.measurements.quantity import curve_files, write_curve_files
 from torchpore.prediction.well import Well
 from torchpore.report.results import to_json
 from torchpore.report.well import write_plug_report, write_well_report
@@ -67,6 +68,7 @@ class Output:
                     write_plug_report(well, plug, scratch / plug.report, evidence(plug.name), command=command)
             head, *rows = csv_rows(well, table)
             write_csv(scratch / TABLE, head, rows)
+            write_curve_files(scratch, [({"plug": plug.name}, plug.curves) for plug in well.plugs])
             write_las(scratch / LAS, well.name, las_curves(well), note=LAS_NOTE)
             well.calibration.write(scratch / CALIBRATION)
             write_well_report(well, scratch / REPORT, table, warnings, command=command, start=start)
@@ -78,9 +80,9 @@ class Output:
         self._check()
         old, new = self._written(), {_entry(scratch, name) for name in names}
         write_text(self.ledger, "\n".join(sorted(old | new)), overwrite=True)  # both, in case this run is cut short
-        for page in self.folder.glob("plugs/*.html"):
-            if _entry(self.folder, f"plugs/{page.name}") in old:
-                page.unlink()
+        for name in [*(f"plugs/{page.name}" for page in self.folder.glob("plugs/*.html")), *curve_files()]:
+            if (self.folder / name).is_file() and _entry(self.folder, name) in old:
+                (self.folder / name).unlink()
         for name in names:
             (self.folder / name).parent.mkdir(exist_ok=True)
             (scratch / name).replace(self.folder / name)

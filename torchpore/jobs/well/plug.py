@@ -62,6 +62,8 @@ def study_plug(member: Member, store: Store, device: torch.device) -> Measuremen
         lines = {key: text for key, text in described.lines.items() if not key.startswith(("plug", "input", "poro"))}
     evidence = plug_evidence(sections, [item.photograph() for item in inputs], [x.name for x in inputs], prediction)
     study = {"rock": rock, "flag": flag, "evidence": evidence | {"facts": lines}}
+    if prediction and (means := prediction.means):
+        study |= {"further": means.values, "curves": means.curves}
     save(study, store.path(member, STUDY), overwrite=True)
     return Measurements(sections[0], member.seed, values=values, warnings=caught)
 

@@ -16,6 +16,8 @@ from torchpore.core.limits import available_memory
 from torchpore.inference.families import FAMILIES
 from torchpore.io.atomic import PathLike, expanded
 from torchpore.io.core_table import CoreRow, CoreTable, read_core_table
+from torchpore.io.headings import plain_name
+from torchpore.io.numbers import is_missing
 from torchpore.io.storage import load
 from torchpore.jobs.command_line import as_written, command_line
 from torchpore.jobs.ensemble.plan import Member, content_digest, sample_members
@@ -25,6 +27,8 @@ from torchpore.jobs.fields.listing import is_field_list, read_entries
 from torchpore.jobs.well.options import LEAN, Columns, PlugOptions, WellOptions
 from torchpore.jobs.well.output import ENSEMBLE, Output, report_names
 from torchpore.jobs.well.plug import STUDY, study_plug
+from torchpore.measurements.options import Measuring
+from torchpore.measurements.quantity import QUANTITIES, curve_files
 from torchpore.prediction.calibration import read_calibration
 from torchpore.prediction.well import PROPERTIES, Well, WellPlug, calibrate, score
 from torchpore.report.well_table import ADDED
@@ -72,14 +76,20 @@ def run_well(path: PathLike, out: PathLike, options: WellOptions, *, overwrite: 
     check_device(options.device)
     check_choice(options.model or LEAN["model"], ("auto", *FAMILIES), name="model")
     start = read_calibration(options.calibration)
+    further = _further(options)
     chosen = {key.removesuffix("_column"): heading for key, heading in options.settings(Columns).items()}
     with caught_warnings() as caught:
         table = read_core_table(path, columns=chosen, added=ADDED, **options.given("encoding", "sheet"))
     folder, reports = expanded(out), report_names([row.name for row in table.rows])
-    output = Output(folder, reports, [table.path, *filter(None, [options.calibration])], overwrite=overwrite)
+    output = Output(
+        folder,
+        [*reports, *curve_files(further)],
+        [table.path, *filter(None, [options.calibration])],
+        overwrite=overwrite,
+    )
     config: dict[str, Any] = {"task": "predict", "out": str((folder / ENSEMBLE).absolute()), "device": options.device}
     config |= {"devices": options.devices or _processes(options.device), "threads": 1, "seeds": [options.seed]}
-    members, store = _members(table, options, config), Store(Path(config["out"]))
+    members, store = _members(table, options, config, further), Store(Path(config["out"]))
     for member in members.values():
         if not store.path(member, STUDY).exists():  # its record alone is of no use
             store.path(member, ".json").unlink(missing_ok=True)
@@ -105,12 +115,33 @@ def run_well(path: PathLike, out: PathLike, options: WellOptions, *, overwrite: 
     return found, output.write(found, table, lambda name: study(name)["evidence"], [*caught, *doubts], **about)
 
 
+def _further(options: WellOptions) -> list[str]:
+    """The quantities to measure on each plug's realisations."""
+    chosen, pooled = Measuring.of(**options.settings(Measuring)), [x for x in QUANTITIES if QUANTITIES[x].pooled]
+    for name in options.also:
+        check_choice(name, pooled, name="quantity for a well")
+    chosen.check("m")
+    return [name for name in chosen.requested(further=True) if name in pooled]
+
+
+def _laboratory(table: CoreTable, row: CoreRow, further: Sequence[str]) -> dict[str, str]:
+    """A plug's own laboratory curves, from the columns that are headed like their options."""
+    keys = {plain_name(key): key for name in further for key in QUANTITIES[name].options if key.endswith("_curve")}
+    return {
+        keys[plain_name(heading)]: str(table.path.parent / expanded(cell.replace("\\", "/")))
+        for heading, cell in zip(table.head[0], row.cells, strict=False)
+        if plain_name(heading) in keys and not is_missing(cell)
+    }
+
+
 def _processes(device: str) -> int:
     cores = numba.config.NUMBA_DEFAULT_NUM_THREADS  # type: ignore[attr-defined]  # those that this process may use
     return max(1, min(cores, int(available_memory() / _PROCESS_MEMORY))) if device == "cpu" else 1
 
 
-def _members(table: CoreTable, options: WellOptions, config: dict[str, Any]) -> dict[str, Member]:
+def _members(
+    table: CoreTable, options: WellOptions, config: dict[str, Any], further: Sequence[str]
+) -> dict[str, Member]:
     """The member of each row that can have one, by name. Any other with pictures gets its error."""
     shared, content, members = LEAN | as_written(options, PlugOptions), functools.cache(content_digest), {}
     for row in table.rows:
@@ -119,6 +150,7 @@ def _members(table: CoreTable, options: WellOptions, config: dict[str, Any]) -> 
             if length := row.spacing or row.scale_bar:
                 sample |= {"spacing": None, "scale_bar": None, "spacing" if row.spacing else "scale_bar": f"{length}m"}
             try:
+                sample |= _laboratory(table, row, further)
                 if all(is_field_list(path) and not read_entries(Path(path)) for path in row.pictures):
                     continue
                 [member] = sample_members(config, {k: x for k, x in sample.items() if x is not None}, {}, content)
@@ -141,7 +173,8 @@ def _plug(row: CoreRow, ended: dict[str, Any] | None, study: Callable[[str], dic
     kept = study(row.name)
     flags = (kept["flag"], "no porosity, so it was guessed from the picture" * (not row.porosity), *row.doubts)
     doubts = tuple(filter(None, ended["warnings"].split(" | ")))
-    return own("ok", tuple(filter(None, flags)), doubts, kept["rock"], report=report)
+    more = {key: kept[key] for key in ("further", "curves") if key in kept}
+    return own("ok", tuple(filter(None, flags)), doubts, kept["rock"], report=report, **more)
 
 
 def _doubts(plugs: Sequence[WellPlug]) -> Iterator[str]:

@@ -1,0 +1,180 @@
+"""The relaxation of water in the pores, as nuclear magnetic resonance measures it."""
+
+import math
+
+import numpy as np
+import torch
+from scipy.special import ndtr
+
+from torchpore.core.arguments import check_positive
+from torchpore.core.arrays import to_numpy
+from torchpore.core.curves import Curve, Curves
+from torchpore.core.errors import InputError, warn
+from torchpore.core.limits import require_memory
+from torchpore.core.medium import Medium, MediumLike, as_medium, hard_pore, sample_voxels
+from torchpore.core.record import Record
+from torchpore.core.units import MILLIDARCY, Length, parse_length, parse_speed, parse_time
+from torchpore.scal.bound import bound_porosity_of
+from torchpore.scal.modes import Modes, cells_of, modes_of
+
+_BINS = 20
+"""In a decade."""
+_WIDTH = 0.08
+"""Each mode is spread by this standard deviation, in decades: about what a laboratory's inversion resolves."""
+_MICRO_RADIUS = 0.25e-6
+_LEAST_BOUND = 0.01
+"""Below this bound saturation, Timur and Coates's ratio means nothing."""
+
+
+class Relaxation(Record):
+    """The NMR response of a rock that is full of water. Times are in seconds.
+
+    Attributes
+    ----------
+    time, decay : (k,) tensors
+        The signal, which starts from 1.
+    t2, distribution : (n,) tensors
+        The part of the water at each relaxation time, in 20 bins a decade. It adds up to 1.
+    log_mean : float
+        The geometric mean of T2.
+    surface_to_volume : float
+        The area of the open pores' walls over their volume, in 1/m.
+    porosity : float
+        All the water, the bound porosity included.
+    cutoff, bound_saturation : float
+        The part of the water that relaxes faster than the cutoff.
+    """
+
+    time: torch.Tensor
+    decay: torch.Tensor
+    t2: torch.Tensor
+    distribution: torch.Tensor
+    log_mean: float
+    surface_to_volume: float
+    porosity: float
+    cutoff: float
+    bound_saturation: float
+
+    @property
+    def sdr_permeability(self) -> float:
+        """In m², from 4 φ⁴ T2² mD, with the log mean in ms: the usual constants for a sandstone."""
+        return 4 * self.porosity**4 * (1e3 * self.log_mean) ** 2 * MILLIDARCY
+
+    @property
+    def timur_coates_permeability(self) -> float:
+        """In m², from (10 φ)⁴ (free / bound)² mD; NaN where less than 1 % of the water is bound."""
+        if self.bound_saturation < _LEAST_BOUND:
+            return math.nan
+        return (10 * self.porosity) ** 4 * (1 / self.bound_saturation - 1) ** 2 * MILLIDARCY
+
+    @property
+    def curves(self) -> Curves:
+        """The same as tables."""
+        below = self.distribution.cumsum(0) - self.distribution / 2
+        spectrum = {"t2_s": self.t2, "fraction_per_decade": self.distribution * _BINS, "cumulative_fraction": below}
+        return Curves(
+            {"t2_distribution": Curve(spectrum), "t2_decay": Curve({"time_s": self.time, "signal": self.decay})},
+            {
+                "log_mean_t2_s": self.log_mean,
+                "cutoff_s": self.cutoff,
+                "bound_saturation": self.bound_saturation,
+                "total_porosity": self.porosity,
+                "sdr_millidarcy": self.sdr_permeability / MILLIDARCY,
+                "timur_coates_millidarcy": self.timur_coates_permeability / MILLIDARCY,
+            },
+        )
+
+    def _summary(self) -> dict[str, str]:
+        return {"log_mean": f"{1e3 * self.log_mean:.4g} ms", "bound_saturation": f"{self.bound_saturation:.3f}"}
+
+
+def nmr(
+    medium: MediumLike,
+    *,
+    relaxivity: float | str = 1e-5,
+    diffusivity: float = 2e-9,
+    bulk_time: float | str = 3.0,
+    cutoff: float | str = 0.033,
+    bound_porosity: float | None = None,
+    micro_radius: Length | None = None,
+) -> Relaxation:
+    """Let the magnetisation of the water diffuse, and relax in the bulk and on the walls.
+
+    Parameters
+    ----------
+    medium : Medium
+        With a spacing. A section stands for straight channels of that cross-section.
+    relaxivity : float or str
+        Of the walls, in m/s or as text such as ``"10 um/s"``.
+    diffusivity : float
+        The water's, in m²/s.
+    bulk_time : float or str
+        The water's own T2, in seconds or as text such as ``"2500 ms"``. It may be infinite.
+    cutoff : float or str
+        Water that relaxes faster counts as bound: 33 ms is usual for sandstones, and 92 ms for carbonates.
+    bound_porosity : float, optional
+        The porosity that is too fine to see; by default 0.3 of the microporous phase. It has a peak of its own.
+    micro_radius : length, optional
+        That of those pores, as spheres; by default 0.25 µm, or half a voxel if that is less.
+
+    Returns
+    -------
+    Relaxation
+        The decay, the T2 distribution, the bound water, and two estimates of the permeability.
+
+    References
+    ----------
+    Brownstein and Tarr (1979), "Importance of classical diffusion in NMR studies of water in biological cells".
+
+    Examples
+    --------
+    >>> import numpy as np, torchpore as tp
+    >>> slit = tp.Medium(np.pad(np.ones((4, 4, 10), bool), [(0, 0), (0, 0), (1, 1)]), spacing="1um")
+    >>> round(tp.nmr(slit, relaxivity=1e-5, bulk_time=float("inf")).log_mean, 2)  # V/(ρS)
+    0.5
+    """
+    relaxivity, diffusivity = parse_speed(relaxivity, "relaxivity"), check_positive(diffusivity, "diffusivity")
+    bulk_rate, cutoff = 1 / parse_time(bulk_time, "bulk_time"), parse_time(cutoff, "cutoff")
+    medium = as_medium(medium)
+    if medium.spacing is None:
+        raise InputError("nmr needs the voxel size, and the input has none: give the spacing")
+    radius = min(_MICRO_RADIUS, min(medium.steps) / 2)
+    radius = radius if micro_radius is None else parse_length(micro_radius, name="micro_radius")
+    if relaxivity > 1e-2 or diffusivity > 1e-6:
+        warn("relaxivity is in m/s and diffusivity in m²/s: water in rock has about 1e-5 and 2e-9")
+    pore = hard_pore(medium)
+    seen = np.count_nonzero(pore) / sample_voxels(medium)
+    unseen = bound_porosity_of(medium, seen, bound_porosity)
+    if not seen + unseen:
+        raise InputError("the medium has no pore, and so no signal: check which phase is pore")
+
+    rate, share, slowest, wall = np.array([bulk_rate + 3 * relaxivity / radius]), np.array([unseen]), math.inf, 0.0
+    if seen:
+        modes, slowest, wall = _open_pores(medium, pore, relaxivity, diffusivity, bulk_rate)
+        rate, share = np.append(rate, modes.rate), np.append(share, seen * modes.share)
+    if not slowest > 0:
+        raise InputError("the pores have no wall and bulk_time is infinite, so nothing relaxes")
+    slowest = min(slowest, rate[0]) if unseen else slowest
+    modes, logs = Modes(rate, share / share.sum()), -np.log10(rate)
+
+    def below(times: np.ndarray) -> np.ndarray:
+        return ndtr((np.log10(times)[:, None] - logs) / _WIDTH) @ modes.share
+
+    first, last = min(-4, math.floor(logs[modes.share > 1e-6].min() - 0.4)), max(1, math.ceil(logs.max() + 0.4))
+    t2 = 10 ** (np.arange(first * _BINS, last * _BINS + 1) / _BINS)
+    time = np.append(0, 10 ** (np.arange(first * _BINS, math.log10(10 / slowest) * _BINS) / _BINS))
+    columns = time, modes.decay(time), t2, np.diff([0, *below(np.sqrt(t2[1:] * t2[:-1])), 1]).round(12).clip(0)
+    time, decay, t2, distribution = (torch.from_numpy(column).to(medium.device) for column in columns)
+    log_mean, bound = float(10 ** (modes.share @ logs)), float(below(np.array([cutoff]))[0])
+    return Relaxation(time, decay, t2, distribution, log_mean, wall, seen + unseen, cutoff, bound)
+
+
+def _open_pores(
+    medium: Medium, pore: np.ndarray, relaxivity: float, diffusivity: float, bulk_rate: float
+) -> tuple[Modes, float, float]:
+    """The modes, the slowest one's rate, and the wall's area over the volume."""
+    require_memory(14 * pore.size + 48 * np.count_nonzero(pore), "this relaxation", "crop or resample the volume")
+    shape, steps = (1, *pore.shape)[-3:], np.array((1.0, *medium.steps)[-3:])
+    pore, valid = (np.require(x.reshape(shape), bool, ["C", "W"]) for x in (pore, to_numpy(medium.valid)))
+    cells, wall = cells_of(pore, valid, steps, medium.periodic, relaxivity, diffusivity)
+    return *modes_of(cells, bulk_rate), wall
