@@ -84,7 +84,7 @@ def test_a_well_gives_each_plug_its_curves():
         well.plugs[0].curves["nmr"].numbers["log_mean_t2_s"], 1e-5
     )
     assert (first["nmr_laboratory_log_mean_t2_s"], second["displacement_residual_saturation"]) == ("0.1", "")
-    assert FILES < {path.name for path in Path("out").iterdir()}
+    assert {path.name for path in Path("out").iterdir()} > FILES
     assert {row["plug"] for row in rows("out/drainage.csv")} == {"'=A"}
     assert "20 µm/s, as given" in Path("out", well.plugs[0].report).read_text(encoding="utf-8")
     with pytest.raises(tp.InputError, match="quantity for a well"):
