@@ -23,6 +23,7 @@ def definite(*shape, seed=0):
 def dense(matrix, inverse=None):
     inverse = torch.diag_embed(1 / matrix.diagonal(dim1=-2, dim2=-1)) if inverse is None else inverse
     return SimpleNamespace(
+        accumulate=lambda x, scale, out, keep: out.addmv_(matrix, x, beta=keep, alpha=scale),
         multiply=lambda x, out: out.copy_(torch.einsum("...ij,j...->i...", matrix, x)),
         precondition=lambda r, out: out.copy_(torch.einsum("...ij,j...->i...", inverse, r)),
     )

@@ -1,11 +1,19 @@
 """The Krylov methods for `solve`. Each improves ``x`` in place, and uses up its ``residual``."""
 
 import math
+from typing import Protocol
 
 import torch
 
 from torchpore.linalg.solve import Steps, System
 from torchpore.linalg.vectors import add_scaled, blend, dot, zeros
+
+
+class Accumulating(System, Protocol):
+    """A `System` whose product needs no vector of its own."""
+
+    def accumulate(self, x: torch.Tensor, scale: float, out: torch.Tensor, keep: float, /) -> torch.Tensor:
+        """Set ``out`` to ``scale·A x + keep·out``, and return it."""
 
 
 def cg(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
@@ -48,17 +56,17 @@ def bicgstab(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
         direction.sub_(image, alpha=omega).mul_(rho / before * alpha / omega).add_(residual)
 
 
-def minres(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
+def minres(system: Accumulating, x: torch.Tensor, residual: torch.Tensor) -> Steps:
     """MINRES, for a symmetric indefinite system with a positive definite preconditioner.
 
     Vectors are kept unnormalised, with their scales in the scalars, to save passes. An empty ``x`` asks for the
-    stationary value alone, which takes four vectors and not seven.
+    stationary value alone, which takes three vectors and not six.
 
     References
     ----------
     Paige and Saunders (1975), Solution of sparse indefinite systems of linear equations.
     """
-    v, (v_old, z, z_next), (w, w_old) = residual, zeros((3, len(residual)), x), zeros((2, len(x)), x)
+    v, (v_old, z), (w, w_old) = residual, zeros((2, len(residual)), x), zeros((2, len(x)), x)
     beta = remainder = math.sqrt(max(float(dot(v, system.precondition(v, z))), 0))
     beta_old, cos, cos_old, sin, sin_old, scale, scale_old = math.inf, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0
     gain = along = curvature = curvature_old = cross = along_old = pivot_inverse = 0.0
@@ -66,20 +74,21 @@ def minres(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
         yield gain, remainder**2
         if beta == 0:
             continue
-        alpha = float(dot(system.multiply(z, z_next), z)) / beta**2
-        v, v_old = blend(v_old, -beta / beta_old, (1 / beta, z_next), (-alpha / beta, v)), v
-        square = float(dot(v, system.precondition(v, z_next)))
-        beta_next = math.sqrt(max(square, 0)) if square > -1e-6 else math.nan  # an indefinite preconditioner must fail
+        alpha = float(dot(system.accumulate(z, 1 / beta, v_old, -beta / beta_old), z)) / beta
+        v, v_old = v_old.sub_(v, alpha=alpha / beta), v
 
         # One more column of the Lanczos matrix's QR factors. The direction is (z/β − near·w − far·w_old)/pivot.
         above = beta if scale else 0.0
         lead = cos * alpha - cos_old * sin * above
-        near, far, pivot = sin * alpha + cos_old * cos * above, sin_old * above, math.hypot(lead, beta_next)
-        cos_old, sin_old, cos, sin = cos, sin, lead / pivot, beta_next / pivot
-        own, length, remainder = cos_old * remainder, cos * remainder, -sin * remainder
+        near, far = sin * alpha + cos_old * cos * above, sin_old * above
         if len(x):
             w, w_old = blend(w_old, -far * scale_old * beta, (1, z), (-near * scale * beta, w)), w
-            x.add_(w, alpha=length / (beta * pivot))
+        square = float(dot(v, system.precondition(v, z)))
+        beta_next = math.sqrt(max(square, 0)) if square > -1e-6 else math.nan  # an indefinite preconditioner must fail
+        pivot = math.hypot(lead, beta_next)
+        cos_old, sin_old, cos, sin = cos, sin, lead / pivot, beta_next / pivot
+        own, length, remainder = cos_old * remainder, cos * remainder, -sin * remainder
+        x.add_(w, alpha=length / (beta * pivot))
         scale, scale_old = 1 / (beta * pivot), scale
 
         # The same recurrence gives w·r and w·A w for the last two directions, and so the gain, with no pass over x.
@@ -90,4 +99,4 @@ def minres(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
         along, along_old = (own - near * along - far * along_old) / pivot, along
         gain += length * (2 * along - length * curvature)
         along, along_old = along - length * curvature, along_old - length * cross
-        z, z_next, beta, beta_old, pivot_inverse = z_next, z, beta_next, beta, 1 / pivot
+        beta, beta_old, pivot_inverse = beta_next, beta, 1 / pivot

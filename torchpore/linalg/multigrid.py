@@ -17,6 +17,8 @@ from torchpore.linalg.laplacian import Laplacian
 from torchpore.linalg.sparse import beside, csr, product, starts
 from torchpore.linalg.vectors import NUMPY_DTYPES, compiled, plain, run, zeros
 
+Schedule = Sequence[tuple[int, float]]
+W_CYCLE = ((2, 1.8),)
 _DAMPING = 0.85
 _SHIFT = 1e-13
 """On the coarsest diagonal: it keeps a cluster that hangs by a vanishing edge from making the matrix singular."""
@@ -33,10 +35,9 @@ class Multigrid:
         The matrix's diagonal less ``shift``, and infinite at the nodes that are no unknowns.
     levels : sequence of Coarse
         From `coarsen`. Each cluster needs a leak somewhere.
-    visits : int
-        1 for a V-cycle, 2 for a W-cycle.
-    boost : float
-        The factor on each coarse correction, below 2. Piecewise constant functions overstate a smooth error's energy.
+    schedule : sequence of pairs
+        For each coarse level, its visits (2 makes a W-cycle) and the factor on its correction, which is below 2:
+        piecewise constant functions overstate a smooth error's energy. The last pair serves all the lower levels.
     limit : float
         The coarse grids leave out the unknowns whose ``diagonal`` is no less.
 
@@ -50,14 +51,13 @@ class Multigrid:
         graph: Graph,
         diagonal: torch.Tensor,
         levels: Sequence[Coarse],
+        schedule: Schedule = W_CYCLE,
         *,
         shift: float = 0,
-        visits: int = 2,
-        boost: float = 1.8,
         limit: float = math.inf,
     ) -> None:
         self._graph, self._diagonal, self._groups = graph, diagonal, levels[0].groups
-        self._coarse = _Level(levels, graph.size, visits, boost)
+        self._coarse = _Level(levels, graph.size, schedule)
         self._sweep, self._shift, self._limit = list(itertools.pairwise(graph.colours)), shift, limit
 
     def precondition(self, b: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
@@ -116,14 +116,15 @@ class _Level:
     definite only if the boosts below it do not compound.
     """
 
-    def __init__(self, levels: Sequence[Coarse], finer: int, visits: int, boost: float, repeated: bool = False) -> None:
+    def __init__(self, levels: Sequence[Coarse], finer: int, schedule: Schedule, repeated: bool = False) -> None:
+        (visits, boost), lower = schedule[0], schedule[1:] or schedule
         (_, self._matrix, diagonal, direct), size = levels[0], len(levels[0].diagonal)
         # A second visit is affordable only where the grid shrinks faster than the visits grow.
         self._twice = visits > 1 and not direct and (len(levels) < 5 or 2.5 * size < finer)
         self.boost = 1 if repeated and not self._twice and not direct else boost
         """What the level above should multiply this one's result by."""
         self._diagonal, self._exact = diagonal / _DAMPING, _exact_solver(self._matrix) if direct else None
-        self._next = _Level(levels[1:], size, visits, boost, repeated or self._twice) if levels[1:] else None
+        self._next = _Level(levels[1:], size, lower, repeated or self._twice) if levels[1:] else None
         self._groups = levels[1].groups if levels[1:] else None
         self._buffers: tuple[torch.Tensor, ...] = ()
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -50,7 +50,7 @@ class Solution(NamedTuple):
 
 
 def solve(
-    method: Callable[[System, torch.Tensor, torch.Tensor], Steps],
+    method: Callable[[Any, torch.Tensor, torch.Tensor], Steps],
     system: System | Pair,
     residual: torch.Tensor,
     stop: Stop,
@@ -66,7 +66,7 @@ def solve(
     x, history = zeros(residual.shape, residual) if x is None else x, []
     rounding = np.maximum(torch.finfo(x.dtype).eps * np.abs(value), 1e-300)
     with torch.no_grad(), progress_bar(label=job, total=100) as bar:
-        for iteration, step in enumerate(method(cast(System, system), x, residual)):
+        for iteration, step in enumerate(method(system, x, residual)):
             history.append([torch.as_tensor(part, dtype=torch.float64).cpu().numpy() for part in step])
             gains, squares = np.array(history[-1 - max(1, len(history) // 3) :]).swapaxes(0, 1)
             scale = np.maximum(abs(value + gains[-1]), rounding)

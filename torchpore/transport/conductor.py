@@ -10,7 +10,7 @@ from torchpore.linalg.coarsening import coarsen
 from torchpore.linalg.krylov import cg
 from torchpore.linalg.lanes import LANES
 from torchpore.linalg.laplacian import Laplacian
-from torchpore.linalg.multigrid import Multigrid
+from torchpore.linalg.multigrid import W_CYCLE, Multigrid, Schedule
 from torchpore.linalg.solve import Pair, Solution, Stop, solve
 from torchpore.linalg.vectors import compiled, gram, run, zeros
 from torchpore.transport import stencils
@@ -28,7 +28,7 @@ class Conductor:
     """
 
     def __init__(
-        self, domain: Domain, weights: torch.Tensor, ends: Sequence[tuple[torch.Tensor, torch.Tensor]]
+        self, domain: Domain, weights: torch.Tensor, ends: Sequence[tuple[torch.Tensor, torch.Tensor]], schedule: Schedule = W_CYCLE
     ) -> None:
         self._domain, self._ends = domain, ends
         graph, leak = domain.graph, zeros(domain.graph.size, domain.like)
@@ -42,7 +42,7 @@ class Conductor:
         # Only a graded medium has contrasts within the first blocks that the aggregates must follow.
         groups = None if domain.graded else domain.aggregates
         levels = coarsen(self.matrix, domain.blocks, follow=weights.ndim == 2, groups=groups)
-        self.cycle = Multigrid(graph, self.matrix.diagonal(), levels)
+        self.cycle = Multigrid(graph, self.matrix.diagonal(), levels, schedule)
 
     def solve(self, stop: Stop, job: str) -> Solution:
         """The potentials."""

@@ -82,8 +82,9 @@ def darcy_flow(
 def stokes(
     start: int, stop: int, slots: ndarray, constants: ndarray, excess: ndarray, x: ndarray, out: ndarray
 ) -> None:
-    """Set ``out = force + sign·M x``. The rows of ``constants`` are 1/step along each axis, the force and the sign."""
-    slopes, force, sign, zero = get(constants, 0), get(constants, 1), get(constants, 2), get(x, len(x) - 1)
+    """``out = force + scale·M x + keep·out``. The rows of ``constants`` are 1/step, the force, scale and keep."""
+    slopes, force, scale, keep = get(constants, 0), get(constants, 1), get(constants, 2), get(constants, 3)
+    zero = get(x, len(x) - 1)
     c0, c1, c2 = constants[0, 0], constants[0, 1], constants[0, 2]
     w0, w1, w2 = (row(c0, c0, c0, 0) * c0, row(c1, c1, c1, 0) * c1, row(c2, c2, c2, 0) * c2)
     last = row(c0 - c0, 0, 0, 1)
@@ -95,4 +96,4 @@ def stokes(
         inflow = c0 * lane(d1, 0) + c1 * lane(d3, 1) + c2 * lane(d5, 2)
         total = w0 * (d0 + d1) + w1 * (d2 + d3) + w2 * (d4 + d5) + drag * own
         total += (slopes + last) * row(lane(d0, 3), lane(d2, 3), lane(d4, 3), inflow)
-        put(out, i, if_above(np.inf, drag, force + sign * total, zero))
+        put(out, i, if_above(np.inf, drag, force + scale * total + keep * get(out, i), zero))

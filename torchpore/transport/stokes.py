@@ -100,7 +100,7 @@ class Flow:
             if not domain.crosses(axis):
                 continue
             system.resistance = resistances[a]
-            system.multiply(flows[a], residual, axis)
+            system.residual(flows[a], residual, axis)
             start = float(flux(a, a))
             # Open pores spend little of a tight rock's power, so their velocities need a smaller residual.
             share = 1 if domain.micro is None else min(max(abs(start) / domain.volume / _TIGHT, 1e-12), 1) ** 0.5
@@ -113,7 +113,7 @@ class Flow:
             if not flows.numel():
                 value[a, a] = (start + float(found.gain)) / domain.volume
                 continue
-            system.multiply(flows[a], residual, axis)
+            system.residual(flows[a], residual, axis)
             for b in range(a + 1):
                 if domain.crosses(domain.drives[b]):
                     value[a, b] = value[b, a] = flux(a, b) / domain.volume

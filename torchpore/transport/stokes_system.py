@@ -16,10 +16,11 @@ from torchpore.transport.conductor import Conductor
 from torchpore.transport.domain import Domain
 from torchpore.transport.viscous import excess_drag, viscous_cycle
 
-_VISCOUS_SHARE = 0.5
+_VISCOUS_SHARE = 0.6
 """The weight of the identity in the pressure's preconditioner. It changes the iterations and not the answer."""
-_MOBILITY_STOP = Stop(residual=0.1**0.5)
-_DARCY_STOP = Stop(residual=3e-4**0.5)
+_MOBILITY_STOP = Stop(residual=0.15)
+_DARCY_STOP = Stop(residual=0.03)
+_DARCY_SCHEDULE = (1, 1.7), (2, 1.8)
 
 
 class StokesSystem:
@@ -42,17 +43,28 @@ class StokesSystem:
             self._along = torch.stack([self._ends, inner, LANES * torch.cat([inlet, self._last]) + 3])
             self._signs = torch.cat([domain.like.new_ones(len(inlet)), -domain.like.new_ones(len(outlet))])
 
-    def multiply(self, x: torch.Tensor, out: torch.Tensor, axis: int | None = None) -> torch.Tensor:
-        """Set ``out = M x`` or, given an axis, to the residual under a unit force along it."""
-        self._stencil(x.view(-1, LANES), out.view(-1, LANES), axis)
-        if self.domain.open is not None:
-            # A face at an end of the sample has half a cell, so only what acts along the axis counts in full.
-            slope = float(self._slopes[self.domain.open])
-            end, inner, pressure = x.take(self._along)
-            along = torch.addcmul(end.sub_(inner), self._signs, pressure, value=1 / slope)
-            whole = out.take(self._ends).add_(along, alpha=slope**2 if axis is None else -(slope**2))
-            out.put_(self._ends, whole.div_(2)).view(-1).index_fill_(0, self._beyond, 0)
+    def multiply(self, x: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+        """Set ``out = M x``."""
+        return self.accumulate(x, 1, out, 0)
+
+    def accumulate(
+        self, x: torch.Tensor, scale: float, out: torch.Tensor, keep: float, axis: int | None = None
+    ) -> torch.Tensor:
+        """Set ``out = scale·M x + keep·out``, and add a unit force if an axis is given."""
+        if self.domain.open is None:
+            self._stencil(x.view(-1, LANES), out.view(-1, LANES), scale, keep, axis)
+            return out
+        # A face at an end of the sample has half a cell, so only what acts along the axis counts in full.
+        slope, (end, inner, pressure) = float(self._slopes[self.domain.open]), x.take(self._along)
+        along = torch.addcmul(end.sub_(inner), self._signs, pressure, value=1 / slope).mul_(scale * slope**2)
+        along.add_(out.take(self._ends), alpha=keep)
+        self._stencil(x.view(-1, LANES), out.view(-1, LANES), scale, keep, axis)
+        out.put_(self._ends, along.lerp_(out.take(self._ends), 0.5)).view(-1).index_fill_(0, self._beyond, 0)
         return out
+
+    def residual(self, x: torch.Tensor, out: torch.Tensor, axis: int) -> torch.Tensor:
+        """Set ``out`` to the residual under a unit force along an axis."""
+        return self.accumulate(x, -1, out, 0, axis)
 
     def work(self, x: torch.Tensor) -> torch.Tensor:
         """What a unit force along each axis does on the flow ``x`` (nodes, 4)."""
@@ -64,10 +76,9 @@ class StokesSystem:
     def precondition(self, v: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
         """Multigrid on the velocities. Pressure meets viscosity over short distances and Darcy's law over long ones."""
         v, rows = v.view(-1, LANES), out.view(-1, LANES)
-        self._viscous.precondition(v, rows)
-        b, x = self._buffers
-        self._darcy.precondition(b.copy_(v[:, 3]), x)
-        torch.add(b.mul_(_VISCOUS_SHARE), x, alpha=self.resistance, out=rows[:, 3])
+        self._darcy.precondition(out.view(-1)[: len(v)].copy_(v[:, 3]), self._pressure)
+        self._pressure.mul_(self.resistance).add_(out.view(-1)[: len(v)], alpha=_VISCOUS_SHARE)
+        self._viscous.precondition(v, rows)[:, 3] = self._pressure
         return out
 
     def start(self) -> tuple[torch.Tensor, list[float]]:
@@ -110,15 +121,15 @@ class StokesSystem:
         if axis is not None:
             ends = [(self._inlet, weights[self._inlet, 2 * axis]), (self._last, weights[self._outlet, 2 * axis])]
             weights[self._outlet, 2 * axis] = weights[self._last, 2 * axis + 1] = 0
-        darcy = Conductor(domain, weights, ends)
+        darcy = Conductor(domain, weights, ends, _DARCY_SCHEDULE)
         pressures = darcy.solve(_DARCY_STOP, "the Darcy flow").x
-        self._darcy, self._buffers = darcy.cycle, zeros((2, graph.size), mobility)
+        self._darcy, self._pressure = darcy.cycle, zeros(graph.size, mobility)
         return pressures
 
     def _darcy_flow(self, axis: int, mobility: torch.Tensor, pressure: torch.Tensor, x: torch.Tensor) -> None:
         neighbours = self.domain.graph.neighbours
         if compiled(x):
-            run(stencils.darcy_flow, 0, len(x), neighbours, self._constants(axis), mobility, pressure.contiguous(), x)
+            run(stencils.darcy_flow, 0, len(x), neighbours, self._constants(1, 0, axis), mobility, pressure.contiguous(), x)
         else:
             push = (pressure[neighbours[:, ::2]] - pressure[:, None]).mul_(self._slope_row)
             push[:, axis] += 1
@@ -126,20 +137,22 @@ class StokesSystem:
         if self.domain.open is not None:  # the pressure falls over half a step
             x.put_(self._ends, 2 * x.take(self._ends) - mobility.take(self._ends))
 
-    def _constants(self, axis: int | None) -> np.ndarray:
-        force, sign = np.arange(LANES) == axis, np.full(LANES, 1 if axis is None else -1)
-        return np.array([self._slopes, force, sign], self.domain.dtype)
+    def _constants(self, scale: float, keep: float, axis: int | None) -> np.ndarray:
+        return np.array([self._slopes, np.arange(LANES) == axis, [scale] * LANES, [keep] * LANES], self.domain.dtype)
 
-    def _stencil(self, x: torch.Tensor, out: torch.Tensor, axis: int | None = None) -> torch.Tensor:
-        """As `multiply`, with whole cells at the ends."""
-        graph = self.domain.graph
+    def _stencil(
+        self, x: torch.Tensor, out: torch.Tensor, scale: float = 1, keep: float = 0, axis: int | None = None
+    ) -> torch.Tensor:
+        """As `accumulate`, with whole cells at the ends."""
+        graph, slots = self.domain.graph, self.domain.graph.neighbours.view(-1)
         if compiled(x):
-            run(stencils.stokes, 0, graph.size, graph.neighbours.view(-1), self._constants(axis), self._excess, x, out)
+            run(stencils.stokes, 0, graph.size, slots, self._constants(scale, keep, axis), self._excess, x, out)
             return out
-        falls = x[:, None] - x.index_select(0, graph.neighbours.view(-1)).view(-1, 6, LANES)
-        torch.sum(falls * graph.weights[:, None], 1, out=out).addcmul_(self._drag, x)
-        out[:, :3].addcmul_(falls[:, ::2, 3], self._slope_row)
-        torch.sum(falls[:, 1::2, :3].diagonal(dim1=1, dim2=2) * self._slope_row, 1, out=out[:, 3])
+        falls = x[:, None] - x.index_select(0, slots).view(-1, 6, LANES)
+        total = (falls * graph.weights[:, None]).sum(1).addcmul_(self._drag, x)
+        total[:, :3].addcmul_(falls[:, ::2, 3], self._slope_row)
+        torch.sum(falls[:, 1::2, :3].diagonal(dim1=1, dim2=2) * self._slope_row, 1, out=total[:, 3])
+        out.mul_(keep).add_(total, alpha=scale)
         if axis is not None:
-            out.neg_()[:, axis] += 1
+            out[:, axis] += 1
         return out.masked_fill_(self._closed, 0)

@@ -37,7 +37,7 @@ class Closure:
         )
         levels = coarsen(upwind, domain.blocks, groups=domain.aggregates)
         # Enlarging the coarse correction suits diffusion, and is unstable for convection.
-        self._cycle = Multigrid(upwind.graph, upwind.diagonal(), levels, boost=1 + 0.5 / (1 + speed / 3))
+        self._cycle = Multigrid(upwind.graph, upwind.diagonal(), levels, [(2, 1 + 0.5 / (1 + speed / 3))])
         self._lines = []
         for axis in domain.axes:
             sides = slice(2 * axis, 2 * axis + 2)

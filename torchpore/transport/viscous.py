@@ -22,7 +22,7 @@ _STIFF = 5
 """A face whose drag is this many times its viscous couplings is nearly still, and a wall to the coarse grids."""
 _STILL_LEAK = 0.25
 """What such a face, or a closed one, adds to its aggregate's leak, so that none is singular."""
-_BOOST = 1.3
+_SCHEDULE = (1, 1.7), (1, 1.25)
 
 
 def excess_drag(domain: Domain, drag: torch.Tensor | None) -> torch.Tensor:
@@ -77,7 +77,7 @@ def viscous_cycle(domain: Domain, excess: torch.Tensor) -> Multigrid:
         still = excess >= limit
         leak = (still[graph.neighbours] * graph.weights[:, None]).sum(1).add_(excess).masked_fill_(still, _STILL_LEAK)
     levels = coarsen(Laplacian(graph, leak.clamp_(min=0)), domain.blocks, groups=domain.aggregates)
-    return Multigrid(graph, excess, levels, shift=inside, visits=1, boost=_BOOST, limit=limit)
+    return Multigrid(graph, excess, levels, _SCHEDULE, shift=inside, limit=limit)
 
 
 def _across(axis: int, value: float, domain: Domain) -> np.ndarray:
