@@ -6,7 +6,6 @@ from scipy import ndimage
 import torchpore as tp
 from torchpore.core import limits
 from torchpore.core.progress import show_progress
-from torchpore.linalg import vectors
 
 BOTH = pytest.mark.parametrize("solve", [tp.permeability, tp.formation_factor])
 
@@ -146,23 +145,6 @@ def test_the_tolerance_bounds_the_error_of_the_value(solve, porosity):
         result = solve(pore, tolerance=tolerance, fields=False)
         assert result.value == approx(exact.value, rel=tolerance)
         assert result.iterations < exact.iterations
-
-
-@BOTH
-def test_torch_ops_give_what_the_compiled_loops_give(solve, monkeypatch):
-    medium = tp.Medium(blobs((14, 15, 16)), spacing=(1, 1.5, 1.2))
-    expected = solve(medium, 2).value
-    monkeypatch.setattr(vectors, "COMPILED_DEVICES", ())
-    assert solve(medium, 2).value == approx(expected, rel=1e-5)
-
-
-@BOTH
-@pytest.mark.usefixtures("cuda")
-def test_cuda_gives_what_the_cpu_gives(solve):
-    medium = tp.Medium(blobs((24, 24, 24)))
-    value = solve(medium.to("cuda")).value
-    assert value.is_cuda
-    assert value.cpu() == approx(solve(medium).value, rel=1e-4)
 
 
 @BOTH

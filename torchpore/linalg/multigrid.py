@@ -10,11 +10,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from torchpore.linalg import kernels
-from torchpore.linalg.aggregates import Aggregates
 from torchpore.linalg.coarsening import Coarse
 from torchpore.linalg.graph import Graph
 from torchpore.linalg.laplacian import Laplacian
-from torchpore.linalg.sparse import beside, csr, product, starts
+from torchpore.linalg.sparse import assembled, beside, csr, product, starts
 from torchpore.linalg.vectors import NUMPY_DTYPES, compiled, plain, run, zeros
 
 Schedule = Sequence[tuple[int, float]]
@@ -106,7 +105,8 @@ class Multigrid:
         up = (columns > rows).nonzero()[:, 0]
         later = csr(starts(rows[up], size), columns[up], weights[up], size)
         free, inverse = (self._diagonal < self._limit).to(weights.dtype), (self._diagonal + self._shift).reciprocal_()
-        return colours, (later, _group_sums(self._groups, weights), free, inverse)
+        gather = csr(self._groups.bounds, self._groups.members, weights.new_ones(size), size)
+        return colours, (later, gather, free, inverse)
 
 
 class _Level:
@@ -147,6 +147,7 @@ class _Level:
     def _work(self, like: torch.Tensor) -> tuple[torch.Tensor, ...]:
         if not self._buffers or self._buffers[0].ndim != like.ndim:
             self._buffers = zeros((3 + self._twice, len(self._diagonal), *like.shape[1:]), like).unbind()
+            self._matrices = [] if compiled(like) or self._exact else self._operators(like[0].numel())
         return self._buffers
 
     def _cycle(self, b: torch.Tensor, out: torch.Tensor, x: torch.Tensor) -> None:
@@ -161,34 +162,25 @@ class _Level:
             run(kernels.prolong, 0, size, parent, diagonal, number(math.inf), *correction, x)
         run(kernels.jacobi, 0, size, edges, diagonal, keep, *arrays, out)
 
-    def _cycle_with_torch(self, b: torch.Tensor, out: torch.Tensor, x: torch.Tensor) -> None:
-        (links, *transfers), diagonal, keep = self._matrices, beside(self._diagonal, b), 1 - _DAMPING
-        torch.div(b, diagonal, out=x)
-        if self._next is None:
-            kept = x * keep
-        else:
-            correction = self._next(product(transfers[0], product(links, x, b, beta=keep)))
-            kept = product(transfers[1], correction, x, beta=keep, alpha=keep * self._next.boost)
-        torch.addcdiv(kept, product(links, kept, b, alpha=1 / keep), diagonal, out=out)
+    def _cycle_with_torch(self, b: torch.Tensor, out: torch.Tensor, _: torch.Tensor) -> None:
+        smooth, *transfers = self._matrices
+        torch.mv(smooth, b.view(-1), out=out.view(-1))
+        if self._next is not None:
+            torch.mv(transfers[0], b.view(-1), out=(residual := self._next.rhs(b)).view(-1))
+            out.view(-1).addmv_(transfers[1], self._next(residual).view(-1), alpha=self._next.boost)
 
-    @functools.cached_property
-    def _matrices(self) -> list[torch.Tensor]:
-        """The edges, and the transfers to the next level and back."""
-        first, _, columns, weights = self._matrix.graph.edges
-        links, size = csr(first, columns, weights, len(first) - 1), len(first) - 1
-        if (groups := self._groups) is None:
-            return [links]
-        each = torch.arange(size + 1, dtype=first.dtype, device=first.device)
-        return [
-            links,
-            _group_sums(groups, weights),
-            csr(each, groups.parent, weights.new_ones(size), len(groups.places)),
-        ]
-
-
-def _group_sums(groups: Aggregates, like: torch.Tensor) -> torch.Tensor:
-    """The sparse matrix that adds up each group's values."""
-    return csr(groups.bounds, groups.members, like.new_ones(len(groups.members)), len(groups.members))
+    def _operators(self, lanes: int) -> list[torch.Tensor]:
+        """The cycle multiplied out, on flattened vectors: both Jacobi steps, the way down, and its transpose."""
+        (_, rows, columns, weights), size, keep = self._matrix.graph.edges, len(self._diagonal), 1 - _DAMPING
+        diagonal, nodes = self._diagonal.view(size, -1).expand(size, lanes), torch.arange(size, device=rows.device)
+        residuals = torch.cat([weights[:, None] / diagonal[columns], diagonal.isfinite().to(weights.dtype) * keep])
+        rows, columns = torch.cat([rows, nodes]), torch.cat([columns, nodes])
+        smooth = assembled(rows, columns, (residuals + (rows == columns)[:, None]) / diagonal[rows], (size, size))
+        if self._groups is None:
+            return [smooth]
+        groups, count = self._groups.parent[rows], len(self._groups.places)
+        down = assembled(groups, columns, residuals, (count, size))
+        return [smooth, down, assembled(columns, groups, residuals, (size, count))]
 
 
 def _exact_solver(matrix: Laplacian) -> Callable[[torch.Tensor], torch.Tensor]:

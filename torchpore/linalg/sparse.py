@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import torch
 
+_NOTICES = "Sparse (CSR|invariant)"
+
 
 class Edges(NamedTuple):
     """Distinct directed edges, sorted by row and then by column. Row ``i`` owns ``first[i]`` up to ``first[i + 1]``."""
@@ -31,9 +33,19 @@ def starts(rows: torch.Tensor, size: int) -> torch.Tensor:
 def csr(first: torch.Tensor, columns: torch.Tensor, values: torch.Tensor, width: int) -> torch.Tensor:
     """A sparse matrix from its rows."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sparse (CSR|invariant)")
+        warnings.filterwarnings("ignore", _NOTICES)
         shape = len(first) - 1, width
         return torch.sparse_csr_tensor(first, columns.to(first.dtype), values, shape, check_invariants=False)
+
+
+def assembled(rows: torch.Tensor, columns: torch.Tensor, values: torch.Tensor, shape: tuple[int, int]) -> torch.Tensor:
+    """A sparse matrix on flattened vectors, from entries (count, lanes) in any order. Those that repeat add up."""
+    lanes = values.shape[1]
+    where = torch.arange(lanes, device=rows.device).add(torch.stack([rows, columns])[..., None], alpha=lanes)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _NOTICES)
+        size = shape[0] * lanes, shape[1] * lanes
+        return torch.sparse_coo_tensor(where.flatten(1), values.flatten(), size, check_invariants=False).to_sparse_csr()
 
 
 def product(matrix: torch.Tensor, x: torch.Tensor, plus: torch.Tensor | None = None, **options: Any) -> torch.Tensor:

@@ -28,7 +28,11 @@ class Conductor:
     """
 
     def __init__(
-        self, domain: Domain, weights: torch.Tensor, ends: Sequence[tuple[torch.Tensor, torch.Tensor]], schedule: Schedule = W_CYCLE
+        self,
+        domain: Domain,
+        weights: torch.Tensor,
+        ends: Sequence[tuple[torch.Tensor, torch.Tensor]],
+        schedule: Schedule = W_CYCLE,
     ) -> None:
         self._domain, self._ends = domain, ends
         graph, leak = domain.graph, zeros(domain.graph.size, domain.like)

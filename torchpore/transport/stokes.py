@@ -35,7 +35,7 @@ class Flow:
 
     def __init__(self, medium: Medium, boundary: str, axes: Sequence[int], settings: Settings) -> None:
         area = min(medium.steps) ** 2
-        words, dtype = 30 + 12 * settings.strict + 8 * len(axes), settings.precision(area)
+        words, dtype = 26 + 12 * (settings.strict or len(axes) > 1) + 4 * len(axes), settings.precision(area)
         micro = None if settings.micro is None else settings.micro / area
         self.domain = domain = Domain(
             medium, boundary, axes, dtype, micro=micro, floor=_FLOOR, ghosts=True, words=words

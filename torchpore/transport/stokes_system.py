@@ -9,6 +9,7 @@ import torch
 
 from torchpore.linalg.krylov import cg
 from torchpore.linalg.lanes import LANES
+from torchpore.linalg.multigrid import W_CYCLE
 from torchpore.linalg.solve import Pair, Stop, solve
 from torchpore.linalg.vectors import compiled, dot, run, totals, zeros
 from torchpore.transport import stencils
@@ -21,6 +22,7 @@ _VISCOUS_SHARE = 0.6
 _MOBILITY_STOP = Stop(residual=0.15)
 _DARCY_STOP = Stop(residual=0.03)
 _DARCY_SCHEDULE = (1, 1.7), (2, 1.8)
+"""One visit to the first coarse level halves the cost, and is enough without a graded medium's contrasts."""
 
 
 class StokesSystem:
@@ -77,8 +79,8 @@ class StokesSystem:
         """Multigrid on the velocities. Pressure meets viscosity over short distances and Darcy's law over long ones."""
         v, rows = v.view(-1, LANES), out.view(-1, LANES)
         self._darcy.precondition(out.view(-1)[: len(v)].copy_(v[:, 3]), self._pressure)
-        self._pressure.mul_(self.resistance).add_(out.view(-1)[: len(v)], alpha=_VISCOUS_SHARE)
-        self._viscous.precondition(v, rows)[:, 3] = self._pressure
+        torch.add(out.view(-1)[: len(v)], self._pressure, alpha=self.resistance / _VISCOUS_SHARE, out=self._pressure)
+        torch.mul(self._pressure, _VISCOUS_SHARE, out=self._viscous.precondition(v, rows)[:, 3])
         return out
 
     def start(self) -> tuple[torch.Tensor, list[float]]:
@@ -121,7 +123,7 @@ class StokesSystem:
         if axis is not None:
             ends = [(self._inlet, weights[self._inlet, 2 * axis]), (self._last, weights[self._outlet, 2 * axis])]
             weights[self._outlet, 2 * axis] = weights[self._last, 2 * axis + 1] = 0
-        darcy = Conductor(domain, weights, ends, _DARCY_SCHEDULE)
+        darcy = Conductor(domain, weights, ends, W_CYCLE if domain.graded else _DARCY_SCHEDULE)
         pressures = darcy.solve(_DARCY_STOP, "the Darcy flow").x
         self._darcy, self._pressure = darcy.cycle, zeros(graph.size, mobility)
         return pressures
@@ -129,7 +131,16 @@ class StokesSystem:
     def _darcy_flow(self, axis: int, mobility: torch.Tensor, pressure: torch.Tensor, x: torch.Tensor) -> None:
         neighbours = self.domain.graph.neighbours
         if compiled(x):
-            run(stencils.darcy_flow, 0, len(x), neighbours, self._constants(1, 0, axis), mobility, pressure.contiguous(), x)
+            run(
+                stencils.darcy_flow,
+                0,
+                len(x),
+                neighbours,
+                self._constants(1, 0, axis),
+                mobility,
+                pressure.contiguous(),
+                x,
+            )
         else:
             push = (pressure[neighbours[:, ::2]] - pressure[:, None]).mul_(self._slope_row)
             push[:, axis] += 1
