@@ -8,10 +8,11 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import torchpore as tp
-from experiments.benchmarks.harness import Row
+from experiments.benchmarks.harness import Row, device, timed
 from experiments.common import DATA, ROOT
 from experiments.stand_in import stand_in
 
@@ -37,6 +38,16 @@ def rows() -> Iterator[Row]:
         tp.predict(section, seed=0, device="cuda")
     note = f"{usage.host_share:.0%} of the time there; {usage.launches:,} launches"
     yield Row("Host time of that `predict` on the [stand-in device](gpu.md)", usage.host_seconds, note=note)
+
+
+def device_rows() -> Iterator[Row]:
+    """The same prediction on the chosen device and on the CPU, in one process and without its report."""
+    section = tp.read(_PHOTOGRAPH, pore="blue", spacing="2.6um")
+    with warnings.catch_warnings(action="ignore", category=tp.TorchporeWarning):
+        calls = (partial(tp.predict, section, seed=0, device=place) for place in (device(), "cpu"))
+        (ours, there), (theirs, here) = (timed(call, warm_up=partial(call, quick=True)) for call in calls)
+    note = f"the image's K is {there.permeability.millidarcy:,.0f} mD, against {here.permeability.millidarcy:,.0f} mD"
+    yield Row("`tp.predict`, one photograph", ours, "the CPU", theirs, note=note)
 
 
 def _command(checkout: Path, *flags: str) -> tuple[float, str]:

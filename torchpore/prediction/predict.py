@@ -19,7 +19,7 @@ from torchpore.inference.families.base import Pair
 from torchpore.inference.fit import Fitted, Source, fit_source
 from torchpore.inference.loss import Loss, fit_loss
 from torchpore.inference.options import Micropores, Plug
-from torchpore.inference.realisations import QUICK, TOLERANCE, USUAL, Box, Solved, draw, solve
+from torchpore.inference.realisations import FLOW_TOLERANCE, QUICK, USUAL, Box, Solved, draw, solve
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
 from torchpore.morphology.capillary import CapillaryCurve
@@ -210,7 +210,7 @@ def predict(
         warnings=doubts,
         seed=seed,
         voxel=box.voxel,
-        flow=properties.permeability(volume, boundary="periodic", tolerance=TOLERANCE) if keep_flow else None,
+        flow=properties.permeability(volume, boundary="periodic", tolerance=FLOW_TOLERANCE) if keep_flow else None,
         means=means,
         plug_permeability=plug_k,
         plug_formation_factor=plug_f,

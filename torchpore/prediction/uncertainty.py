@@ -16,7 +16,7 @@ from torchpore.prediction.records import Estimate
 _STEEPEST = 4.0
 PLUG_ERROR = 0.06
 """How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
-QUICK_ERROR = Pair(0.15, 0.08)
+QUICK_ERROR = Pair(0.15, 0.09)
 """What a short fit and a small, coarse box add to the model's error: see docs/accuracy.md."""
 
 
