@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
 
 from torchpore.plots.style import COLOURS, GREY, house_style, new_figure, plain
 
@@ -62,13 +61,13 @@ def porosity_permeability(rows: Sequence[Mapping[str, Any]]) -> Figure | None:
 
 def plain_decades(axis: Axis) -> None:
     """Label a logarithmic axis 0.1, 1, 10, and between those if it is short."""
+
+    def between(x: float, _: int | None) -> str:
+        low, high = sorted(axis.get_view_interval())
+        return f"{x:g}" if high < 4 * low or (high < 60 * low and f"{x:e}"[0] in "25") else ""
+
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(_PlainMinor(minor_thresholds=(1.5, 0.5)))
-
-
-class _PlainMinor(LogFormatter):
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:g}" if super().__call__(x, pos) else ""
+    axis.set_minor_formatter(between)
 
 
 def _name_samples(axes: Any, rows: Sequence[Mapping[str, Any]], column: str) -> None:
