@@ -60,6 +60,7 @@ nav:
       - wells.md
       - ensembles.md
       - large-scans.md
+      - gpu.md
       - pictures.md
   - Methods:
       - Describe a pore space:

@@ -73,6 +73,7 @@ def stand_in() -> Iterator[Usage]:
     """Make ``"cuda"`` mean the stand-in within the block."""
     device = _Device()
     card = {"device_count": lambda: 1, "current_device": lambda: 0, "synchronize": lambda device=None: None}
+    card["get_device_name"] = lambda device=None: "the stand-in"
     with mock.patch.multiple(torch.cuda, **card), _Operations(device), _Functions(device):
         device.charge("host_seconds")
         try:

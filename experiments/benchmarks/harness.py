@@ -47,6 +47,11 @@ class Row:
         return None if self.theirs is None else self.theirs / self.ours
 
 
+def device() -> torch.device:
+    """What ``--device`` chose, for a topic's ``device_rows``."""
+    return torch.device(os.environ.get("BENCHMARK_DEVICE", "cpu"))
+
+
 def timed(
     call: Callable[[], Any], *, warm_up: Callable[[], Any] | bool = True, repeats: int = 3, budget: float = 3.0
 ) -> tuple[float, Any]:
@@ -55,7 +60,12 @@ def timed(
     Repeats stop once ``budget`` seconds are spent. ``warm_up`` runs untimed first, to pay for imports and compiling:
     give a small version of a slow call, or False for none. With ``BENCHMARK_CLOCK=cpu`` the clock is CPU time.
     """
-    clock = time.process_time if os.environ.get("BENCHMARK_CLOCK") == "cpu" else time.perf_counter
+
+    def clock() -> float:
+        if device().type == "cuda":  # a call returns before the card has finished
+            torch.cuda.synchronize(device())
+        return time.process_time() if os.environ.get("BENCHMARK_CLOCK") == "cpu" else time.perf_counter()
+
     if warm_up:
         (call if warm_up is True else warm_up)()
     times: list[float] = []
@@ -97,8 +107,9 @@ def hardware() -> str:
     names = [line for line in info.read_text().splitlines() if line.startswith("model name")] if info.exists() else []
     processor = names[0].partition(":")[2].strip() if names else platform.processor() or platform.machine()
     threads = torch.get_num_threads()
+    card = f"{torch.cuda.get_device_name(device())}; " if device().type == "cuda" else ""
     return (
-        f"{processor}, {threads} thread{'s' * (threads > 1)}, {psutil.virtual_memory().total / 2**30:.0f} GiB; "
+        f"{card}{processor}, {threads} thread{'s' * (threads > 1)}, {psutil.virtual_memory().total / 2**30:.0f} GiB; "
         f"Python {platform.python_version()}, torch {torch.__version__}"
         + ("; CPU time" if os.environ.get("BENCHMARK_CLOCK") == "cpu" else "")
     )

@@ -1,4 +1,4 @@
-"""The tables of docs/benchmarks.md."""
+"""The tables of docs/benchmarks.md and docs/gpu.md."""
 
 from collections.abc import Sequence
 
@@ -29,6 +29,17 @@ def update_page(job: str, header: Sequence[str], rows: Sequence[Sequence[object]
         page = f"{page}\n{block}" if topic != job else page.replace(_SCALING_HEADING, f"{block}\n{_SCALING_HEADING}")
         write_text(path, page, overwrite=True)
     write_block("benchmarks", job, text)
+
+
+def update_device_page(
+    job: str, header: Sequence[str], rows: Sequence[Sequence[object]], machine: str, *, dry: bool
+) -> None:
+    """Replace one topic's table at the end of docs/gpu.md."""
+    text = f"{markdown_table(header, rows)}\n\n`python -m experiments.benchmarks {job} --device cuda` on {machine}."
+    if dry:
+        print(text, end="\n\n")
+    else:
+        write_block("gpu", job, text)
 
 
 def _cells(row: Row) -> list[object]:

@@ -1,29 +1,65 @@
-"""Conduction beside TauFactor, and Stokes flow beside the time that PoreSpy takes to extract a network."""
+"""Conduction beside TauFactor, and Stokes flow beside peclet-flow and the checkout that ``TORCHPORE_RELEASE`` names."""
 
 import contextlib
 import io
-import resource
+import json
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import torch
 
 import torchpore as tp
-from experiments import network_peer
-from experiments.benchmarks.harness import Row, in_child, timed
-from experiments.common import load_rock
+from experiments import stokes_peer
+from experiments.benchmarks.harness import Row, device, timed
+from experiments.common import DATA, ROOT, load_rock
 
 EDGE = 256
 ACCURACY = 5e-3
 _SWEEPS_PER_LOOK = 20
+_ALONE = """
+import json, re, sys, numpy as np, torchpore as tp
+from experiments.benchmarks.harness import timed
+path, edge, repeats, options = json.loads(sys.argv[1])
+pore = np.ascontiguousarray(np.load(path)["pore"][:edge, :edge, :edge])
+tp.permeability(pore[:64, :64, :64].copy(), **options)
+seconds, flow = timed(lambda: tp.permeability(pore, **options), warm_up=False, repeats=repeats, budget=20)
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(json.dumps([seconds, peak * 1024 / 1e9, float(flow.value)]))
+"""
+"""A program that any release can run: it solves a corner of a scan, and prints the seconds, the peak GB and K."""
 
 
 def rows() -> Iterator[Row]:
     """Set-up is included everywhere."""
     yield conduction_row(EDGE)
-    yield from flow_rows(EDGE)
-    yield memory_row()
+    yield peer_row(EDGE // 4)
+    yield from release_rows(EDGE)
+
+
+def device_rows() -> Iterator[Row]:
+    """Each job on the chosen device and on the CPU. The rock is generated, so this needs no data and no peers."""
+    model = tp.GrainModel(porosity=0.2, spacing="5um", diameter=f"{min(130, 2 * EDGE)}um")
+    rock = model.sample((EDGE,) * 3, seed=0)
+    soft = tp.Medium(torch.nn.functional.avg_pool3d(rock.pore[None].float(), 2)[0])
+    jobs = {
+        f"Formation factor, {EDGE}³": (rock, lambda medium: tp.formation_factor(medium, fields=False).value),
+        f"Stokes permeability, {EDGE}³": (rock, lambda medium: tp.permeability(medium, fields=False).value),
+        f"Stokes flow with its fields, {EDGE}³": (rock, lambda medium: tp.permeability(medium).velocity),
+        f"Permeability tensor to 1%, {EDGE}³": (
+            rock,
+            lambda medium: tp.permeability_tensor(medium, tolerance=0.01).value,
+        ),
+        f"Gradient of K, soft, {EDGE // 2}³": (soft, _gradient),
+    }
+    for task, (medium, job) in jobs.items():
+        (ours, there), (theirs, here) = (timed(partial(job, medium.to(place))) for place in (device(), "cpu"))
+        apart = float((there.cpu() - here).double().norm() / here.double().norm())
+        yield Row(task, ours, "the CPU", theirs, note=f"the results differ by {apart:.0e}")
 
 
 def conduction_row(edge: int) -> Row:
@@ -36,28 +72,45 @@ def conduction_row(edge: int) -> Row:
     return Row(f"Formation factor to {ACCURACY:.1%}, Berea {edge}³", ours, "TauFactor", theirs, note=note)
 
 
-def flow_rows(edge: int) -> Iterator[Row]:
-    """The value alone, and then with converged fields."""
-    pore, corner = _berea(edge), _berea(40)
-    solve = partial(tp.permeability, fields=False, tolerance=ACCURACY)
-    ours, result = timed(partial(solve, pore), warm_up=partial(solve, corner), budget=6)
-    whole, exact = timed(partial(tp.permeability, pore), warm_up=False)
-    theirs, _ = timed(partial(network_peer.snow2, pore), warm_up=partial(network_peer.snow2, corner))
-    peer, note = "PoreSpy snow2, extraction only", f"ours is off by {abs(float(result.value / exact.value) - 1):.2%}"
-    yield Row(f"Stokes permeability to {ACCURACY:.1%}, Berea {edge}³", ours, peer, theirs, note=note)
-    yield Row(f"Stokes flow with its fields, Berea {edge}³", whole, peer, theirs, note="residual 0.1%")
+def peer_row(edge: int) -> Row:
+    """Both codes on one periodic cell: a corner of Berea and its reflections."""
+    pore = np.pad(_berea(edge), [(0, edge)] * 3, "symmetric")
+    solve = partial(tp.permeability, tp.Medium(pore, periodic=True), boundary="periodic", fields=False)
+    ours, result = timed(partial(solve, tolerance=ACCURACY))
+    exact, (theirs, steps, limit) = float(solve(tolerance=1e-5).value), stokes_peer.time_to(ACCURACY, pore)
+    note = (
+        f"ours is off by {abs(float(result.value) / exact - 1):.2%}; peclet-flow took {steps} steps, "
+        f"and its cut cells give {limit / exact:.2f} times our K"
+    )
+    task = f"Stokes permeability to {ACCURACY:.1%}, a {2 * edge}³ cell of Berea"
+    return Row(task, ours, "peclet-flow", theirs, note=note)
 
 
-def memory_row() -> Row:
-    """The peak of a whole process that reads the scan and solves with the default options."""
-    peak, seconds = in_child(_whole_berea)
-    note = f"the whole process, with fields; {seconds:.0f} s"
-    return Row("Peak memory of Stokes flow, Berea 400³", peak / 1e9, unit="GB", note=note)
+def release_rows(edge: int) -> Iterator[Row]:
+    """Each in a process of its own, whose peak memory includes the imports and the scan."""
+    release = os.environ.get("TORCHPORE_RELEASE")
+
+    def both(edge: int, repeats: int, **options: object) -> list[list[float | None]]:
+        checkouts = [ROOT, *([Path(release)] if release else [])]
+        return [*(_alone(checkout, edge, repeats, options) for checkout in checkouts), [None] * 3][:2]
+
+    peer = "the first release" if release else None
+    quick, whole = both(edge, 3, fields=False, tolerance=ACCURACY), both(edge, 2)
+    note = f"ours is off by {abs(quick[0][2] / whole[0][2] - 1):.2%}"
+    yield Row(f"Stokes permeability to {ACCURACY:.1%}, Berea {edge}³", quick[0][0], peer, quick[1][0], note=note)
+    yield Row(f"Stokes flow with its fields, Berea {edge}³", whole[0][0], peer, whole[1][0], note="residual 0.1%")
+    (seconds, ours, _), (_, theirs, _) = both(400, 1, fields=False)
+    yield Row("Peak memory of K, Berea 400³", ours, peer, theirs, "GB", f"the whole process; {seconds:.0f} s")
 
 
-def _whole_berea() -> tuple[int, float]:
-    seconds, _ = timed(partial(tp.permeability, load_rock("berea", None)), warm_up=False, repeats=1)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024, seconds
+def _alone(checkout: Path, edge: int, repeats: int, options: dict[str, object]) -> list[float | None]:
+    command = [sys.executable, "-c", _ALONE, json.dumps([str(DATA / "rocks" / "berea.npz"), edge, repeats, options])]
+    return json.loads(subprocess.run(command, cwd=checkout, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def _gradient(medium: tp.Medium) -> torch.Tensor:
+    pore = medium.pore.detach().requires_grad_()
+    return torch.autograd.grad(tp.permeability(pore, fields=False, tolerance=1e-2).value, pore)[0]
 
 
 def _taufactor(pore: np.ndarray, tortuosity: float) -> tuple[float, int]:

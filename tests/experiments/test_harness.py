@@ -1,3 +1,5 @@
+import functools
+import re
 import sys
 import types
 
@@ -5,7 +7,8 @@ import numpy as np
 import pytest
 
 from experiments import common
-from experiments.benchmarks import page, scaling
+from experiments.benchmarks import __main__ as command
+from experiments.benchmarks import page, scaling, solvers
 from experiments.benchmarks.harness import Row, memory_growth, timed
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -34,6 +37,23 @@ def test_a_rerun_rewrites_only_its_topic(docs):
     assert text.count("| flow |") == 1
     assert "| flow | 4 s | peer | 6 s | 1.5× |  |" in text
     assert text.index("| fields | 1 s | peer | 6 s | 6× |  |") < text.index("## Scaling")
+
+
+@pytest.mark.usefixtures("cuda")
+def test_a_card_is_timed_beside_the_cpu_without_data_or_peers(docs, monkeypatch):
+    monkeypatch.setenv("BENCHMARK_DEVICE", "cpu")
+    monkeypatch.setattr(solvers, "EDGE", 16)
+    monkeypatch.setattr(solvers, "timed", functools.partial(timed, warm_up=False, repeats=1))
+    assert command.main(["solvers", "--device", "cuda"]) == 0
+    differences = re.findall(r"the CPU .* differ by (\S+)", (docs / "gpu.md").read_text(encoding="utf-8"))
+    assert len(differences) == 5
+    assert max(map(float, differences)) < 0.02
+
+
+def test_a_card_that_is_not_there_is_named(capsys):
+    with pytest.raises(SystemExit):
+        command.main(["--device", "cuda:99"])
+    assert "no device 'cuda:99'" in capsys.readouterr().err
 
 
 def test_timing_warms_up_first():

@@ -15,11 +15,13 @@ from torchpore.core.sample import sample_box
 from torchpore.linalg.aggregates import Aggregates, aggregate
 from torchpore.linalg.coarsening import Blocks
 from torchpore.linalg.graph import grid_graph
-from torchpore.linalg.vectors import NUMPY_DTYPES, zeros
+from torchpore.linalg.vectors import NUMPY_DTYPES, compiled, zeros
 from torchpore.transport.crossing import crossing
 from torchpore.transport.settings import needs_gradient
 
 BOUNDARIES = ("sealed", "periodic", "mirrored")
+_SPARSE_COST = 6
+"""The memory of a solve in torch ops over that in compiled loops."""
 
 
 def check_boundary(medium: Medium, boundary: str) -> str:
@@ -89,7 +91,7 @@ class Domain:
         self.graded = micro is not None or (medium.soft and (needs_gradient(medium) or bool(medium.pore.frac().any())))
         words += 30 * self.graded
         count, job = int(mask.count_nonzero()), f"a solve on {'×'.join(map(str, medium.shape))} voxels"
-        size = 4 * mask.numel() + count * (60 + words * dtype.itemsize)
+        size = 4 * mask.numel() + count * (60 + words * dtype.itemsize) * (1 if compiled(mask) else _SPARSE_COST)
         require_memory(size, job, "crop the volume, or coarsen it with tp.resample", device=medium.device)
         self.graph, nodes = grid_graph(mask, self.tensor(self.weights), periodic=self.periodic)
         self.empty, self.full = count == 0, count == mask.numel()
