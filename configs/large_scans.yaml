@@ -4,7 +4,6 @@ studies: [errors, billion]
 # The longest side of a block, for each scan.
 errors:
   berea: [256, 134, 100]
-  buff_berea: [256]
   bentheimer: [120]
   ketton: [128]
   fontainebleau: [150]

@@ -136,7 +136,9 @@ def test_the_command_writes_the_keys_of_a_whole_measurement(rock, capsys):
     found = json.loads(Path("out/result.json").read_text("utf-8"))
     assert found.keys() >= expected.keys()
     assert found["permeability_millidarcy"] == pytest.approx(expected["permeability_millidarcy"])
-    assert "error in K from blocks" in Path("out/report.html").read_text("utf-8")
+    report = Path("out/report.html").read_text("utf-8")
+    assert "error in K from blocks" in report
+    assert "The middle of the scan" in report
 
 
 @pytest.mark.parametrize(

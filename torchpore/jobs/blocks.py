@@ -5,7 +5,7 @@ import math
 import pickle
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -182,9 +182,9 @@ def _solver(name: str, options: dict[str, Any]) -> Solve:
 
 def _sheet(plan: _Plan, scan: Scan, solved: list[_Solved]) -> Measurements:
     """The blocks joined, under the keys and the labels that `measure` gives."""
-    middle = scan.part(
-        tuple(slice(max(0, size - _PICTURED) // 2, min(size, (size + _PICTURED) // 2)) for size in scan.shape)
-    )
+    box = tuple(slice(max(0, size - _PICTURED) // 2, min(size, (size + _PICTURED) // 2)) for size in scan.shape)
+    middle = scan.part(box)
+    middle = replace(middle, valid=torch.from_numpy(scan.sleeve[box[1:]]).expand(middle.shape).contiguous())
     sheet, blocks = Measurements(middle, settings=plan.options), plan.blocks
     porosity = sum(each.pores for each in solved) / (scan.shape[0] * int(scan.sleeve.sum()))
     grid, text = describe_grid(Medium(torch.zeros((), dtype=torch.bool).expand(scan.shape), scan.spacing))
@@ -195,7 +195,6 @@ def _sheet(plan: _Plan, scan: Scan, solved: list[_Solved]) -> Measurements:
     sheet.lines["blocks"] = (
         f"{' × '.join(map(str, blocks.counts))}, of up to {' × '.join(map(str, blocks.largest))} voxels"
     )
-    sheet.lines["pictured"] = f"its middle, {' × '.join(map(str, middle.shape))} voxels"
     for name in plan.names:
         own = {axis: [each.whole[name][axis] for each in solved] for axis in plan.axes}
         joined = {axis: value / float(scan.sleeve.mean()) for axis, value in blocks.join(own, middle.steps).items()}

@@ -84,6 +84,7 @@ def write_report(
     True
     """
     own: dict[str, Any] = {}
+    in_blocks = isinstance(prediction, Measurements) and "blocks" in prediction.values
     if isinstance(prediction, Measurements):
         own = {label: text for label, text in prediction._summary().items() if label not in _IN_HEADER}
         own, warnings = own | prediction.results, [*prediction.warnings, *warnings]
@@ -105,6 +106,7 @@ def write_report(
         command=command,
         names=labels,
         subject=prediction,
+        in_blocks=in_blocks,
         warnings=list(dict.fromkeys([*getattr(prediction, "warnings", ()), *warnings])),
         **described_inputs(media, _one_each(pictures, len(media), "photographs"), labels),
         **result_blocks({**own, **(measurements or {})}),

@@ -63,21 +63,15 @@ examples:
         if not self.paths:
             raise InputError("name the input files")
         folder = Folder(self.out, [REPORT], overwrite=bool(self.overwrite)) if self.out else None
-        source, name = (
-            (self.paths[0],) * 2
-            if len(self.paths) == 1
-            else (self.paths, " … ".join(self.paths[:: len(self.paths) - 1]))
-        )
+        name = " … ".join(dict.fromkeys([self.paths[0], self.paths[-1]]))
         how = self.reading() | self.settings(Selecting) | self.given("device", "devices")
-        sheet = measure_blocks(source, block=block, **how)
+        sheet = measure_blocks(self.paths if len(self.paths) > 1 else name, block=block, **how)
         if not is_first():
             return None
-        result = sheet.values | {
-            "warnings": sheet.warnings,
-            "settings": self.settings(MeasureOptions) | {"block": block},
-        }
-        result |= {"seed": self.seed, "inputs": [{"name": name} | {key: result[key] for key in _DESCRIBED}]}
-        lines = {"input": name} | {label: text for label, text in sheet.lines.items() if label != "pictured"}
+        described = {"name": name} | {key: sheet[key] for key in _DESCRIBED}
+        result = sheet.values | {"seed": self.seed, "inputs": [described], "warnings": sheet.warnings}
+        result["settings"] = self.settings(MeasureOptions) | {"block": block}
+        lines = {"input": name, **sheet.lines}
         if folder is not None:
             with folder.writing() as scratch:
                 write_text(scratch / RESULT, to_json(result) + "\n")
