@@ -47,6 +47,7 @@ validation:
 
 nav:
   - Home: index.md
+  - studio.md
   - tutorial.md
   - Tasks:
       - predict.md
