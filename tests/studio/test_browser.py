@@ -214,6 +214,10 @@ def test_bad_files_are_named_with_their_fault_and_the_good_one_is_kept(page, stu
     assert [file.name for file in studio.folder.glob("originals/*/*")] == ["field 1.png"]
     enter(page, "Or type the pixel size", "fine")
     expect(page.locator("#messages")).to_contain_text("“fine” is not a length")
+    enter(page, "The length written on it", "0.5")
+    expect(page.locator("#scale-now")).to_contain_text("check the unit")
+    enter(page, "The length written on it", "0,5 mm")
+    expect(page.locator("#scale-now")).to_contain_text("✓ 5 µm a pixel")
 
 
 def test_by_keyboard_alone_and_a_closed_tab_keeps_what_was_typed(page, studio):

@@ -5,7 +5,9 @@ import io
 import numpy as np
 import PIL.Image
 import pytest
+from scipy import ndimage
 
+import torchpore as tp
 from torchpore.imaging.marks import label_image
 from torchpore.jobs.fields.listing import parse_fields
 from torchpore.jobs.fields.segmenter import Segmenter, plans
@@ -29,3 +31,19 @@ def test_a_draft_and_its_zoomed_part_lie_where_the_exact_classes_do(fields, tmp_
 
     assert (draft(*grid.box) == exact[::2, ::2]).mean() > 0.97
     assert (draft(slice(120, 420), slice(200, 600)) == exact[100:400, 100:500]).mean() > 0.97
+
+
+def test_a_coarse_draft_of_a_tight_rock_keeps_its_fractions(data, tmp_path):
+    tile = np.asarray(tp.read_image(data / "lab" / "photographs" / "tight" / "3271i03.png"))[:, :630, :3]
+    labels = label_image(tp.segment(tile, pore="blue", mask=False))
+    PIL.Image.fromarray(np.pad(tile, [(0, 2880), (0, 2520), (0, 0)], "symmetric")).save(tmp_path / "slide.bmp")
+    depths = {paint: ndimage.distance_transform_edt(labels == at) for paint, at in (("open", 1), ("solid", 3))}
+    spots = {paint: np.argwhere(depth == depth.max())[0, ::-1].tolist() for paint, depth in depths.items()}
+    strokes = [{"paint": paint, "radius": 4, "points": [at]} for paint, at in spots.items()]
+    previews = Previews(Workspace(tmp_path))
+    for method, own in (("epoxy", []), ("taught", strokes)):
+        [plan] = plans(parse_fields([{"path": "slide.bmp", "pore": "blue", "mask": "none", "strokes": own}], tmp_path))
+        figures = previews._draft(plan).figures
+        assert figures["method"] == method
+        assert figures["open"] == pytest.approx((labels == 1).mean(), abs=0.015)
+        assert figures["microporous"] == pytest.approx((labels == 2).mean(), abs=0.03)

@@ -31,7 +31,7 @@ class Previews:
 
     def __init__(self, space: Workspace) -> None:
         self.space, self.drafter, self._lock = space, Drafter(space), threading.Lock()
-        self._drafts = functools.lru_cache(32)(lambda key: classes_of(lambda: self.drafter.medium(key[0])))
+        self._drafts = functools.lru_cache(32)(lambda key: self._drafted(key[0]))
         self._worker: subprocess.Popen[str] | None = None
         self._asked: Any = None
 
@@ -77,6 +77,12 @@ class Previews:
     def _draft(self, plan: Plan) -> Classes:
         with CATCHING:
             return self._drafts(key_of(plan))
+
+    def _drafted(self, plan: Plan) -> Classes:
+        found = classes_of(lambda: self.drafter.medium(plan))
+        if found.medium is not None and (micro := self.drafter.microporous(plan)) is not None:
+            found.figures.update(microporous=micro, solid=1 - found.figures["open"] - micro)
+        return found
 
     def _ask(self, about: Path, task: dict[str, Any]) -> bool:
         """Whether the worker has the task. One that it died of is not given to it again."""

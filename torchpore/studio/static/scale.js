@@ -19,11 +19,12 @@ function boxOf(ends) {
   return [...sorted(1, field().shape[0]), ...sorted(0, field().shape[1])];
 }
 
-/** A length that was typed, with a decimal point or comma. */
-function typed(input) {
-  const value = /^[1-9]\d{0,2},\d{3}$/.test(input.value.trim()) ? NaN : Number(input.value.replace(",", "."));
+/** A length that was typed, in µm. It may have a decimal comma, and a unit of its own. */
+function typed(input, unit) {
+  const [, digits, own] = input.value.trim().toLowerCase().replace(/[µμ]/, "u").match(/^(.*?) *([num]m)?$/);
+  const value = /^[1-9]\d{0,2},\d{3}$/.test(digits) ? NaN : Number(digits.replace(",", "."));
   if (!(value > 0 && value < Infinity)) throw new Error(`“${input.value}” is not a length: write a number above zero, such as 500 or 2.6.`);
-  return value;
+  return value * { nm: 1e-3, um: 1, mm: 1e3 }[own ?? unit];
 }
 
 /** The size of a pixel in metres, if it is known. */
@@ -35,12 +36,20 @@ function pixel() {
 /** The pixel size to offer to the photographs that have none: this one's, or else another's. */
 const offered = () => pixel() || store.details.fields.map(({ options, spacing }) => options.spacing ?? (!options.scale_bar && spacing)).find(Boolean);
 
+/** Whether the width is beyond a thin section, or too small for a light microscope. */
+function unlikely() {
+  const width = pixel() * field().shape[1];
+  return width > 0.2 || (width > 0 && width < 5e-5 && field().colour);
+}
+
 /** The scale in words; null if there is none. */
 function scaleNow() {
   const { options, shape } = field(), metres = pixel();
   if (options.scale_bar && !found) return ["Measuring the bar…"];
   const source = options.spacing ? "" : options.scale_bar ? ", from its bar" : ", as the file states";
-  return metres ? [h("b", {}, `✓ ${number(metres * 1e6, 4)} µm a pixel`), `${source}. The photograph is ${number(metres * shape[1] * 1e3)} mm wide.`] : null;
+  if (!metres) return null;
+  const width = `${source}. The photograph is ${number(metres * shape[1] * 1e3)} mm wide`;
+  return [h("b", {}, `${unlikely() ? "!" : "✓"} ${number(metres * 1e6, 4)} µm a pixel`), width, unlikely() ? ", which is unlikely: check the unit." : "."];
 }
 
 function barInWords() {
@@ -65,7 +74,7 @@ function draw() {
   if (store.step !== "scale" || !field()) return;
   const own = field(), { crop } = own.options;
   if (shown !== (shown = place() + own.version)) arrive();
-  $("#scale-now").classList.toggle("lacking", !scaleNow());
+  $("#scale-now").classList.toggle("lacking", !scaleNow() || unlikely());
   fill($("#scale-now"), scaleNow() ?? [h("b", {}, "! No scale yet."), " Permeability needs one."]);
   const lacking = store.details.fields.filter((each) => !scaled(each)).length;
   if (!($("#unscaled").hidden = !(offered() && lacking))) {
@@ -119,14 +128,14 @@ steps.scale = {
 
 $("#bar-form").onsubmit = async (event) => {
   event.preventDefault();
-  const length = typed($("#bar-length")), unit = $("#bar-unit").value, micrometres = length * (unit === "mm" ? 1000 : 1);
+  const micrometres = typed($("#bar-length"), $("#bar-unit").value);
   const others = store.details.fields.filter((each) => each !== field() && $("#every input").checked);
   const spacing = inMicrometres(micrometres / (ruler ? lengthOf(ruler) : found.bar));
-  await setScale(ruler || others.length ? { spacing } : { scale_bar: length + unit });
+  await setScale(ruler || others.length ? { spacing } : { scale_bar: inMicrometres(micrometres) });
 };
 $("#pixel-form").onsubmit = async (event) => {
   event.preventDefault();
-  await setScale({ spacing: `${typed($("#pixel"))}um` });
+  await setScale({ spacing: inMicrometres(typed($("#pixel"), "um")) });
 };
 $("#unscaled button").onclick = () => edit({ set: { spacing: inMicrometres(offered() * 1e6) }, fields: those((each) => !scaled(each)) });
 $("#searching input").onchange = ({ target }) => edit({ set: { mask: target.checked ? null : "none" } });
