@@ -33,6 +33,7 @@ def test_a_draft_and_its_zoomed_part_lie_where_the_exact_classes_do(fields, tmp_
     assert (draft(slice(120, 420), slice(200, 600)) == exact[100:400, 100:500]).mean() > 0.97
 
 
+@pytest.mark.filterwarnings("ignore:the blue shades")
 def test_a_coarse_draft_of_a_tight_rock_keeps_its_fractions(data, tmp_path):
     tile = np.asarray(tp.read_image(data / "lab" / "photographs" / "tight" / "3271i03.png"))[:, :630, :3]
     labels = label_image(tp.segment(tile, pore="blue", mask=False))
@@ -42,8 +43,8 @@ def test_a_coarse_draft_of_a_tight_rock_keeps_its_fractions(data, tmp_path):
     strokes = [{"paint": paint, "radius": 4, "points": [at]} for paint, at in spots.items()]
     previews = Previews(Workspace(tmp_path))
     for method, own in (("epoxy", []), ("taught", strokes)):
-        [plan] = plans(parse_fields([{"path": "slide.bmp", "pore": "blue", "mask": "none", "strokes": own}], tmp_path))
-        figures = previews._draft(plan).figures
-        assert figures["method"] == method
-        assert figures["open"] == pytest.approx((labels == 1).mean(), abs=0.015)
-        assert figures["microporous"] == pytest.approx((labels == 2).mean(), abs=0.03)
+        entry = {"path": "slide.bmp", "pore": "blue", "mask": "none", "strokes": own}
+        whole, one = (plans(parse_fields([entry | crop], tmp_path))[0] for crop in ({}, {"crop": [":480", ":630"]}))
+        draft, exact = previews._draft(whole).figures, label_image(Segmenter().medium(one))
+        assert draft["method"] == method
+        assert [draft["open"], draft["microporous"]] == pytest.approx([(exact == at).mean() for at in (1, 2)], abs=0.02)

@@ -12,6 +12,7 @@ from torchpore.jobs.commands.predict import Predict
 from torchpore.jobs.commands.well import Well
 from torchpore.jobs.ensemble.plan import digest
 from torchpore.jobs.job import Job
+from torchpore.measurements import QUANTITIES
 from torchpore.studio.edits import FieldList
 from torchpore.studio.table import TABLE, Sample, SampleTable
 from torchpore.studio.workspace import Workspace, read_json, write_json
@@ -20,14 +21,10 @@ WELL = ".well"
 """The target that is the well. Any other is a sample's id."""
 SETTINGS = "studio.json"
 _ROCK = ("seed", "model", "micro_permeability", "micro_formation_factor")
-_SHARED = (*_ROCK, "quick", "shape", "realisations")
+_SHARED = (*_ROCK, "quick", "shape", "realisations", "also")
 """The flags of both commands."""
-FURTHER = {
-    "intrusion": "Mercury intrusion",
-    "grain_sizes": "Grain sizes",
-    "pore_sizes": "Pore sizes",
-}
-"""What the page offers to measure ``also``, for a sample."""
+FURTHER = {"displacement": "Relative permeability", "nmr": "NMR", "intrusion": "Mercury intrusion"}
+"""What the page offers to measure ``also``. A well takes those that are pooled."""
 
 
 class Command(NamedTuple):
@@ -74,6 +71,7 @@ class Commands:
             if any(row.cells["pictures"] and not row.id for row in self.table.rows):
                 raise InputError(f"{TABLE} has a row whose pictures the studio did not list: drop them on the page")
             flags |= {f"{role}_column": heading for role, heading in self.table.columns.items()}
+            flags["also"] = [each for each in flags.get("also", []) if QUANTITIES[each].pooled]
             job = Well.from_text(flags | {"table": path, "name": self.space.root.name})
             read: list[Any] = [self.table.depth_unit, [(each.cells, each.others) for each in samples]]
         else:
@@ -82,7 +80,7 @@ class Commands:
             for role, unit in (("permeability", "mD"), ("formation_factor", "")):
                 if settings.get("honour") and sample.number(role):
                     flags[role] = sample.cells[role] + unit
-            job = Predict.from_text(flags | {key: value for key, value in settings.items() if key == "also"})
+            job = Predict.from_text(flags)
         read += [FieldList(self.space, each.id).entries() for each in samples]
         words = [*shlex.split(command_line(name, [path], job, seed=int(settings["seed"])))[1:], "--overwrite"]
         return Command(words, digest([words, read]))
@@ -94,7 +92,7 @@ def _porosity(sample: Sample) -> dict[str, str]:
 
 def _checked(settings: dict[str, Any]) -> dict[str, Any]:
     for key in settings:
-        values.choice(key, (*_SHARED, "also", "honour"))
+        values.choice(key, (*_SHARED, "honour"))
     values.choice(settings.get("model", "auto"), ("auto", *FAMILIES))
     Predict.from_text({key: value for key, value in settings.items() if key != "honour"})
     return settings

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from torchpore.core.caught import caught_warnings
 from torchpore.core.errors import InputError
 from torchpore.core.medium import Medium, micro_fraction
 from torchpore.core.segmentation import MICRO, Segmentation
@@ -25,7 +26,7 @@ from torchpore.studio.workspace import Workspace, stamp
 
 MOST_PIXELS, _SPECKS = 640 * 480, 4
 _COARSE, _PATCH = 2, 32
-"""Beyond this step, thinning hides the epoxy's patches and the clay. They are then sought in whole squares this wide."""
+"""Beyond this step, thinning hides the epoxy's patches and the clay. They are then sought in squares this wide."""
 _RULE = ("pore", "threshold", "smoothing", "despeckle", "micro_threshold", "labels", "recipe")
 
 
@@ -94,7 +95,8 @@ class Drafter(Segmenter):
         values = whole.values[grid.box][np.ix_(rows, columns)]
         image = dataclasses.replace(whole, values=values, valid=known, micro=None, stamp={})
         rule = Rule.parse("blue", None, BLUR, _SPECKS, recipe=recipe)
-        return to_medium(find_phases(image, rule, False, known, drawings=False), None, None)
+        with caught_warnings(show=False):
+            return to_medium(find_phases(image, rule, False, known, drawings=False), None, None)
 
     def _segmented(self, field: Field, grid: Grid, options: dict[str, Any], outside: np.ndarray | None) -> Medium:
         """Neighbours in a thinned picture lie far apart in the rock, so they are not blurred or taken for specks."""

@@ -10,6 +10,7 @@ from torchpore.io.formats import suffixes
 from torchpore.jobs.ensemble.plan import digest
 from torchpore.jobs.fields.listing import SCALES, Field
 from torchpore.jobs.folder import RESULT
+from torchpore.measurements.quantity import QUANTITIES, curve_files
 from torchpore.studio.commands import FURTHER, WELL, Commands, result_folder
 from torchpore.studio.edits import FieldList
 from torchpore.studio.intake import MOST_BYTES, TABLES, check_picture, lying_about
@@ -62,7 +63,7 @@ class Session:
             "depth_unit": self.table.depth_unit,
             "settings": self.commands.settings(),
             "families": {name: family.label for name, family in FAMILIES.items()},
-            "further": FURTHER,
+            "further": [(name, label, QUANTITIES[name].pooled) for name, label in FURTHER.items()],
             "lying_about": [] if samples else [file.name for file in lying_about(self.space)],
             "accepted": {"pictures": suffixes("picture"), "tables": TABLES, "bytes": MOST_BYTES},
         }
@@ -88,7 +89,7 @@ class Session:
         if (values := self._result(target)) is None:
             raise InputError("there is no result yet")
         folder, made = result_folder(target), self._made(target)
-        files = [name for name in _DOWNLOADS if self.space.inside(folder, name).exists()]
+        files = [name for name in (*_DOWNLOADS, *curve_files()) if self.space.inside(folder, name).exists()]
         return {"values": values, "command": made.get("command"), "folder": folder, "files": files}
 
     def _sample(self, sample: Sample) -> dict[str, Any]:

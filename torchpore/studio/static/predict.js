@@ -73,14 +73,15 @@ function draw() {
   if (store.step !== "plug") return;
   if (finished) return go(store.id, "result");
   const { settings, families, further } = store.state;
-  fill($("#further"), Object.entries(further).map(([value, label]) => h("label.check", {}, h("input", { type: "checkbox", name: "also", value }), label)));
+  fill($("#further"), further.map(([value, label, inWells]) =>
+    h("label.check", { hidden: store.id === WELL && !inWells }, h("input", { type: "checkbox", name: "also", value }), label)));
   fill(form.model, Object.entries({ "": "automatic", ...families }).map(([value, label]) => h("option", { value }, label)));
   for (const input of $$("#settings [name]")) {
     const saved = settings[input.name];
     if (input.type !== "checkbox") show(input, saved);
     else if (!saving) input.checked = input.name === "also" ? saved?.includes(input.value) : saved;
   }
-  for (const part of $$("[data-sample]")) part.hidden = store.id === WELL;
+  $("#honour").hidden = store.id === WELL;
   fill($("#checks"), checks());
   drawRun($("#run"));
 }

@@ -42,7 +42,7 @@ function takeAway(id, { values, files, command, folder }) {
     h("button.primary", { id: "read-report", onclick: () => openReport(address("report.html")) }, "Read the report"),
     list.length > 0 && h("details.notice", {}, h("summary", {}, `⚠ ${counted(list.length, "warning")}`), h("ul", {}, list.map((text) => h("li", {}, text)))),
     h("h2", {}, "Download"),
-    h("p.downloads", {}, files.map((name) => h("a.button", { href: `${address(name)}?download`, download: name }, `↓ ${FILES[name]}`))),
+    h("p.downloads", {}, files.map((name) => h("a.button", { href: `${address(name)}?download`, download: name }, `↓ ${FILES[name] ?? name}`))),
     h("p.soft", {}, `These are also in the folder, under ${folder}.`),
     command && [h("div.row.spread", {}, h("h2", {}, "The command that repeats it"), h("button.quiet", { onclick: copy }, "Copy")),
       h("code", { id: "command" }, command.split(/ (?=--)/).flatMap((part) => [h("span", {}, part), " "])), h("p.soft", {}, "Run it in the studio's folder.")]);
