@@ -18,7 +18,7 @@ function stage({ bars }) {
   const { members, realisations } = bars, family = Object.keys(bars).findLast((name) => name in store.state.families);
   if (members) return members[0] < members[1] ? [`${members[0]} of ${counted(members[1], "plug")} done`, members] : ["Calibrating and writing the reports"];
   if (store.id === WELL) return ["Starting on the plugs"];
-  if (realisations?.[0] < realisations?.[1]) return [`Solving 3-D rock ${realisations[0] + 1} of ${realisations[1]}`, realisations];
+  if (realisations?.[0] < realisations?.[1]) return [`Solving 3-D rock ${realisations[0] + 1} of at most ${realisations[1]}`];
   if (realisations) return ["Estimating the plug and writing the report"];
   return family ? [`Fitting a model of ${store.state.families[family]}`, bars[family]] : ["Reading the photographs"];
 }

@@ -51,7 +51,7 @@ function takeAway(id, { values, files, command, folder }) {
 function ofSample(id, result) {
   const view = h("rock-volume");
   get(`results/${id}/volume`).then((volume) => { view.volume = volume; });
-  const about = h("p.soft", {}, "One of the 3-D rocks that were solved. It shares the statistics of your photographs, but is not a scan of the plug.");
+  const about = h("p.soft", {}, "One of the rocks that were solved. It is a model, with the statistics of your photographs.");
   const calibrated = sample().in_well?.plug_permeability_millidarcy, side = takeAway(id, result);
   side.prepend(...(calibrated == null ? [] : [h("p.state", {}, `With the well's own calibration, K is ${number(calibrated)} mD.`)]));
   return [plugFigures(result.values, result.values.porosity), h("div.halves", {}, h("div.card", {}, about, view), side)];
