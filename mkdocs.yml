@@ -78,6 +78,8 @@ nav:
           - transport.md
           - gradients.md
           - dispersion.md
+          - displacement.md
+          - nmr.md
       - Pore networks:
           - networks.md
           - skeleton.md

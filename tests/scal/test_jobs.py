@@ -3,12 +3,16 @@
 import csv
 import json
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import torchpore as tp
 from torchpore.cli.main import main
+from torchpore.inference.realisations import Box
+from torchpore.measurements import QUANTITIES
+from torchpore.prediction.further import Further
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchpore.TorchporeWarning")
 FILES = {"drainage.csv", "imbibition.csv", "swof_drainage.inc", "swof_imbibition.inc"}
@@ -33,7 +37,7 @@ def files(rock, model, tmp_path, monkeypatch):
 def test_measure_writes_the_curves_and_states_its_assumptions(rock):
     fluids = ["--wettability", "20", "40", "--oil-tension", "0.05", "--relaxivity", "30 µm/s", "--t2-cutoff", "92ms"]
     lab = ["--imbibition-curve", "flood.csv", "--t2-curve", "t2.csv", "--bound-porosity", "5%"]
-    assert not main([*SCAN, *BOTH, *fluids, *lab, "--out", "out"])
+    assert not main([*SCAN, *BOTH, *fluids, *lab, "--axis", "0", "--out", "out"])
     result, medium = json.loads(Path("out/result.json").read_text()), tp.Medium(rock.pore, "4um")
     flood = tp.displacement(medium, tension=0.05, contact_angle=(20, 40), bound_porosity=0.05)
     relaxation = tp.nmr(medium, relaxivity=3e-5, cutoff=0.092, bound_porosity=0.05)
@@ -45,6 +49,26 @@ def test_measure_writes_the_curves_and_states_its_assumptions(rock):
     assert {path.name for path in Path("out").iterdir()} == FILES | {"result.json", "report.html"}
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("20° to 40°, as given", "cannot show wettability", "So slow that", "Corey"))
+
+
+def test_without_an_axis_floods_enter_from_each_face_that_has_a_path():
+    ducts = np.zeros((20, 20, 20), bool)
+    ducts[:, 1:9, 1:9] = ducts[12:18, :, 12:18] = True
+    medium = tp.Medium(ducts, "1um")
+    both = tp.measure(medium, only=["displacement"])
+    entries = [tp.displacement(medium, axis=axis).entry_pressure for axis in (0, 1)]
+    assert both["displacement"]["entry_pressure_pa"] == pytest.approx(np.mean(entries))
+    assert entries[0] < entries[1]
+    assert any("leaves out axis 2" in warning for warning in both.warnings)
+
+
+def test_predict_draws_a_larger_box_for_a_quantity_that_needs_one(model):
+    further = Further(["displacement"], {}, None)
+    with mock.patch.dict(QUANTITIES, displacement=tp.Quantity("displacement", "side", lambda x: x.shape[0], side=20)):
+        small = model.sample((8, 8, 8), seed=0)
+        for larger in (None, (model, Box(small.shape, 4e-6))):
+            further.add(small, 0, larger)
+        assert further.pooled(small, 0, 0.0)["displacement"] == (8 + 20) / 2
 
 
 def test_predict_pools_its_realisations_and_binds_the_unseen_porosity(model):
@@ -63,7 +87,14 @@ def test_predict_pools_its_realisations_and_binds_the_unseen_porosity(model):
 
 
 def test_an_ensemble_pools_its_seeds_and_a_rerun_drops_what_is_gone():
-    config = {"task": "measure", "samples": "rock.npy", "spacing": "4um", "only": ["displacement"], "seeds": 2}
+    config = {
+        "task": "measure",
+        "samples": "rock.npy",
+        "spacing": "4um",
+        "only": ["displacement"],
+        "seeds": 2,
+        "axis": 0,
+    }
     done = tp.run(config | {"sweep": {"wettability": ["water-wet", "oil wet"]}}, out="out")
     means = [row["mean"] for row in done.summary if row["quantity"] == "displacement_residual_saturation"]
     ends = {row["set_wettability"]: row for row in rows("out/pooled_curves/imbibition.csv")}

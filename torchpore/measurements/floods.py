@@ -3,12 +3,14 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import math
 from pathlib import Path
 from typing import Any
 
 import torchpore as tp
-from torchpore.core.errors import InputError
+from torchpore.core.errors import InputError, warn
+from torchpore.core.progress import progress_bar
 from torchpore.measurements.options import Measuring
 from torchpore.measurements.quantity import Labelled, Quantity, csv_files, register_quantity
 from torchpore.measurements.water import bound_water, with_spread
@@ -26,11 +28,29 @@ def laboratory_floods(options: Measuring) -> dict[str, "tp.Curve"]:
 
 
 def _trace(sheet: "tp.Measurements") -> "tp.Curves":
+    """The mean of floods along the axes asked for, or else from every face: one alone scatters widely."""
+    from torchpore.core.sample import even_axes
+    from torchpore.core.seeds import spawn_seeds
+
     options = sheet.options
+    if sheet.medium.ndim != 3:
+        raise InputError("displacement needs a volume, as two fluids cannot both cross a section: predict gives one")
     how: dict[str, Any] = {"tension": options.oil_tension or _TENSION, "max_pressure": options.max_pressure}
-    source = sheet.network if sheet.medium.ndim == 3 else sheet.medium  # which is refused, with the reason
-    how |= options.wetting() | {"bound_porosity": bound_water(sheet)[0], "seed": sheet.seed}
-    return tp.displacement(source, axis=sheet.axis, **how).curves
+    how |= options.wetting() | {"bound_porosity": bound_water(sheet)[0]}
+    network, axes = sheet.network, sheet.axes if options.axis else even_axes(sheet.medium) or [0]
+    crossed = [axis for axis in axes if tp.permeability(network, axis).percolates]
+    if crossed and crossed != axes:
+        warn(f"displacement leaves out axis {min(set(axes) - set(crossed))}, along which no pore path crosses")
+    backward = dataclasses.replace(network, inlets=network.outlets, outlets=network.inlets)
+    ways = list(itertools.product(crossed or axes, [network] if options.axis else [network, backward]))
+    floods = [
+        tp.displacement(way, axis=axis, seed=seed, **how).curves
+        for (axis, way), seed in zip(
+            progress_bar(ways, label="floods"), [sheet.seed, *spawn_seeds(sheet.seed, 5)], strict=False
+        )
+    ]
+    mean = tp.Curves.pooled(floods)
+    return tp.Curves({name: tp.Curve(curve.columns, True) for name, curve in mean.curves.items()}, mean.numbers)
 
 
 def _explain(sheet: "tp.Measurements", curves: "tp.Curves") -> "tp.Curves":
@@ -56,11 +76,13 @@ def _explain(sheet: "tp.Measurements", curves: "tp.Curves") -> "tp.Curves":
     sheet.lines["  wettability"] = (
         f"{' '.join(options.wettability) or ('mixed-wet' if fraction else 'water-wet')}, {source}"
     )
+    along = f"along axis {', '.join(map(str, sheet.axes))}" if options.axis else "from each face"
+    tension = 1e3 * (options.oil_tension or _TENSION)
     notes = {
         "wettability": f"Intrinsic contact angles of {angles}, {source}: a picture cannot show wettability. Oil first "
         "enters at 0°, and water returns at Morrow's advancing angle for a rough wall.",
-        "flow": f"So slow that capillary forces alone decide, along axis {sheet.axis} of the pore network, at a "
-        f"tension of {1e3 * (options.oil_tension or _TENSION):g} mN/m. A faster flood leaves less oil.",
+        "flow": f"So slow that capillary forces alone decide, at a tension of {tension:g} mN/m: a faster flood leaves "
+        f"less oil. The curves are the mean of floods of the pore network {along}.",
         "bound water": f"{numbers['bound_saturation']:.3f} of the pore volume never moves: {bound_water(sheet)[1]}.",
     }
     if math.isnan(numbers.get("entry_pressure_pa", 0)):
@@ -79,6 +101,7 @@ register_quantity(
         trace=_trace,
         explain=_explain,
         files=csv_files(*_FLOODS) | {f"swof_{name}.inc": functools.partial(_swof, name) for name in _FLOODS},
+        side=256,
         charted=("irreducible_saturation", "residual_saturation", "saturation_exponent"),
         options=(*_OPTIONS, "drainage_curve", "imbibition_curve", "pressure_unit"),
     )

@@ -35,7 +35,7 @@ class Asking(Options):
     """Measuring"""
 
     also: Names = option("further measurements, from the list below", ())
-    axis: Axes = option("the axes to solve along (default: all; for intrusion, dispersion and displacement, 0)", ())
+    axis: Axes = option("the axes to solve along (default: all; for intrusion and dispersion, 0)", ())
 
 
 class Measuring(SpecialCore, Asking, Tables):

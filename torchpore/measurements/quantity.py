@@ -45,6 +45,8 @@ class Quantity:
     explain : function, optional
         It is given the `Measurements` and the pooled `Curves`, adds its lines to the first, and returns the second
         with their notes and the laboratory's points.
+    side : int
+        Where `predict` chooses a smaller box, it draws cubes of this many voxels a side for the quantity.
     files : dict
         For each file that an output folder gets, its writer, which takes a path and ``(cells, Curves)`` pairs.
     """
@@ -61,6 +63,7 @@ class Quantity:
     slow: bool = False
     trace: Callable[["tp.Measurements"], "tp.Curves"] | None = None
     explain: Callable[["tp.Measurements", "tp.Curves"], "tp.Curves"] | None = None
+    side: int = 0
     files: Mapping[str, Writer] = field(default_factory=dict, hash=False)
 
     @property

@@ -7,9 +7,11 @@ from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError, TorchporeError, warn
 from torchpore.core.medium import Medium
 from torchpore.core.options import as_list
+from torchpore.inference.realisations import Box, draw
 from torchpore.measurements import QUANTITIES
 from torchpore.measurements.measure import Measurements
 from torchpore.measurements.options import Measuring
+from torchpore.models.base import Model
 
 
 class Further:
@@ -29,11 +31,14 @@ class Further:
     def __bool__(self) -> bool:
         return bool(self._found)
 
-    def add(self, realisation: Medium, seed: int) -> None:
-        """Measure one more. A refusal is no reason to throw a prediction away."""
-        sheet = self._sheet(realisation, seed)
+    def add(self, realisation: Medium, seed: int, larger: tuple[Model, Box] | None) -> None:
+        """Measure one more, or one that is drawn ``larger``. A refusal is no reason to throw a prediction away."""
+        own = self._sheet(realisation, seed)
         for name, found in self._found.items():
             try:
+                sheet, side = own, QUANTITIES[name].side
+                if larger and side > max(realisation.shape):
+                    sheet = self._sheet(draw(larger[0], Box((side,) * 3, larger[1].voxel), seed, micro=True), seed)
                 found.append(QUANTITIES[name].sample(sheet))
             except TorchporeError as error:
                 self._refused.setdefault(name, []).append(str(error))

@@ -96,7 +96,7 @@ def predict(
     spacing : length, optional
         The working resolution; by default the sections' own, unless that is needlessly fine.
     also : sequence of str
-        Quantities to measure on every realisation too and pool, such as ``"surface"``.
+        Quantities to measure on every realisation too and pool, such as ``"displacement"`` and ``"nmr"``.
     fields : bool
         Whether to keep the first realisation's velocity field, as ``flow``.
     quick : bool
@@ -154,7 +154,7 @@ def predict(
         for index, own_seed in enumerate(progress_bar(seeds, label="realisations")):
             drawn = draw(rock, box, own_seed, micro=bool(further)) if index else volume
             each.append(solve(drawn, box, method))
-            further.add(drawn, own_seed)
+            further.add(drawn, own_seed, None if quick or shape is not None else (rock, box))
             solved = Solved.stack(each)
             if len(each) >= (count or effort.least) and solved.chance() < enough:
                 break

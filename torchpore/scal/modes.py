@@ -1,7 +1,7 @@
 """The modes of diffusion between walls that absorb, by Lanczos's method on the pore voxels.
 
 The signal is ``1ᵀ exp(−t A) 1``. Lanczos's matrix gives Gauss's rule for it, which lies below it at every time, and
-with one more row Radau's, which lies above (Golub and Meurant, 2010). The steps end when the two agree.
+with one more row Radau's, which lies above. The steps end when the two agree.
 """
 
 import functools

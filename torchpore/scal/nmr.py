@@ -122,10 +122,6 @@ def nmr(
     Relaxation
         The decay, the T2 distribution, the bound water, and two estimates of the permeability.
 
-    References
-    ----------
-    Brownstein and Tarr (1979), "Importance of classical diffusion in NMR studies of water in biological cells".
-
     Examples
     --------
     >>> import numpy as np, torchpore as tp
