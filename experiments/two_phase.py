@@ -73,8 +73,8 @@ def sections(config: dict[str, Any]) -> None:
         rock = tp.Medium(load_rock(name).pore, "1um")  # every figure is free of the scale
         result = tp.predict(cut(rock, 12, 0), also=["displacement"], realisations=config["realisations"], seed=0)
         assert result.means is not None
-        ours, twin = result.means.curves["displacement"], result.model.sample(rock.shape, seed=1)
-        scan, twin = (tp.measure(each, only=["displacement"]).curves["displacement"] for each in (rock, twin))
+        ours, drawn = result.means.curves["displacement"], result.model.sample(rock.shape, seed=1)
+        scan, twin = (tp.measure(each, only=["displacement"]).curves["displacement"] for each in (rock, drawn))
         entry, residual = (
             [each.numbers[key] for each in (ours, scan)] for key in ("entry_pressure_pa", "residual_saturation")
         )

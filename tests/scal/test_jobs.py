@@ -102,7 +102,7 @@ def test_an_ensemble_pools_its_seeds_and_a_rerun_drops_what_is_gone():
     assert float(ends["oil wet"]["pressure_pa_high"]) < 0
     assert "Table 2: rock.npy, oil wet, imbibition" in Path("out/pooled_curves/swof_imbibition.inc").read_text()
     assert Path("out/pooled_curves/2_displacement.png").exists()
-    tp.run(config | {"only": ["porosity"]}, out="out", overwrite=True)
+    tp.run(config | {"only": ["porosity"], "axis": None}, out="out", overwrite=True)
     assert not [*Path("out/pooled_curves").iterdir(), *Path("out/members").glob("*.curves")]
 
 

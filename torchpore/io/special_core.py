@@ -1,6 +1,5 @@
 """Reading a laboratory's flood and its T2 distribution."""
 
-import math
 import re
 
 import numpy as np
@@ -189,5 +188,5 @@ def _of_process(table: Table, process: str | None) -> np.ndarray:
         if len(named := [name for name, word in _PROCESSES.items() if re.search(word, " ".join(cells), re.I)]) == 1:
             marks[line] = named[0]
     if len(set(marks.values())) > 1:
-        kept[:] = [marks.get(max((x for x in marks if x <= line), default=math.nan)) == process for line in table.lines]
+        kept[:] = [marks.get(max((x for x in marks if x <= line), default=-1)) == process for line in table.lines]
     return kept

@@ -22,7 +22,7 @@ _OPTIONS = ("axis", "method", "wettability", "oil_wet_fraction", "oil_tension", 
 
 def laboratory_floods(options: Measuring) -> dict[str, "tp.Curve"]:
     """The points to draw over each flood."""
-    how = options.given("encoding", "sheet") | {"tension": options.oil_tension or _TENSION}
+    how: dict[str, Any] = options.given("encoding", "sheet") | {"tension": options.oil_tension or _TENSION}
     paths = {name: path for name in _FLOODS if (path := getattr(options, f"{name}_curve"))}
     return {name: tp.read_flood(path, process=name, unit=options.pressure_unit, **how) for name, path in paths.items()}
 

@@ -105,8 +105,8 @@ def _draw(
             band = (y * to_numpy(end[key]) for end in (curve.low, curve.high))
             axes.fill_between(x * to_numpy(curve.x), *band, color=colour, alpha=0.2, lw=0)
     if (lab := curves.laboratory.get(name)) is not None and key in lab.columns:
-        marker = {"mfc": "white" if oil else colour, "mec": colour if oil else "white", "mew": 1.1 if oil else 0.5}
-        axes.plot(x * to_numpy(lab.x), y * to_numpy(lab[key]), "o", ms=5, **marker)
+        face, edge, width = ("white", colour, 1.1) if oil else (colour, "white", 0.5)
+        axes.plot(x * to_numpy(lab.x), y * to_numpy(lab[key]), "o", ms=5, mfc=face, mec=edge, mew=width)
 
 
 def _archie(axes: Axes, driest: float, exponent: float) -> None:

@@ -128,8 +128,8 @@ def displacement(
         saturation, water, oil, index, trapped = _measured(elements, process, stations, unseen / porosity)
         curvature = np.array([curvature for _, curvature in stations])
         columns = saturation, tension * curvature, water, oil, index, to_j * curvature, trapped
-        tensors: list[Any] = [torch.from_numpy(column).to(network.device) for column in columns]
-        return Flood(*tensors, network.unit)
+        fields: list[Any] = [*(torch.from_numpy(column).to(network.device) for column in columns), network.unit]
+        return Flood(*fields)
 
     drained, left = drain(elements, receding, limit)
     through = _breakthrough(elements, drained)
@@ -174,7 +174,7 @@ def _measured(
         trapped.append(volume @ ((1 - state.water) * state.trapped))
         shares = state.water_flow, state.oil_flow, (state.water + lining) / (1 + lining)
         conductances += map(conduits.conductance, resistances, shares)
-    flux = conduits.flux(conductances).reshape(-1, 3)
+    flux = np.column_stack([conduits.flux(conductances[kind::3]) for kind in range(3)])  # like converges with like
     water, oil_flow, current = np.minimum(flux[1:] / flux[0], 1).T.copy()
     with np.errstate(divide="ignore"):
         return np.maximum(1 - np.array(oil), 0), water, oil_flow, 1 / current, np.array(trapped)

@@ -11,45 +11,12 @@ from torchpore.core.arrays import to_numpy
 from torchpore.core.errors import InputError
 from torchpore.core.network import Network
 from torchpore.networks.shapes import along, shape_factors
+from torchpore.scal.conduits import Conduits
 from torchpore.scal.ducts import Ducts
 from torchpore.scal.invasion import NEVER, Graph
-from torchpore.transport.kirchhoff import total_flux
 
 _LEAST_SHARE = 1e-3
 """Of a conduit's resistance, for one that ends on a face of the box."""
-_BATCH = 2**18
-"""Conduits in one solve."""
-
-
-class Conduits(NamedTuple):
-    """What lies between the box's two faces, with its pores numbered anew.
-
-    Attributes
-    ----------
-    elements : (m, 3) int array
-        The first pore, the throat and the second pore.
-    hydraulic, electrical : (m, 3) arrays
-        Their resistances when they are full of one fluid.
-    """
-
-    elements: np.ndarray
-    hydraulic: np.ndarray
-    electrical: np.ndarray
-    throats: torch.Tensor
-    inlets: torch.Tensor
-    outlets: torch.Tensor
-
-    def conductance(self, resistance: np.ndarray, share: np.ndarray) -> np.ndarray:
-        """(m,) when each element keeps this share of its own."""
-        parts = share[self.elements]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return np.where((parts > 0).all(1), 1 / (resistance / parts).sum(1), 0)
-
-    def flux(self, conductances: list[np.ndarray]) -> np.ndarray:
-        """Across the box, for each set of conductances."""
-        batches = torch.from_numpy(np.stack(conductances)).split(max(_BATCH // len(self.throats), 1))
-        ends = self.throats, self.inlets, self.outlets
-        return to_numpy(torch.cat([total_flux(*ends, batch.to(self.throats.device)) for batch in batches]))
 
 
 class Elements(NamedTuple):
@@ -96,14 +63,10 @@ def elements_of(network: Network, axis: int, box: tuple[float, float], rng: np.r
     clay = net["pore_clay_volume"] @ inside + net["throat_clay_volume"][kept] @ share
 
     crossing = ~(before[ends].all(1) | beyond[ends].all(1))
-    used, renumbered = np.unique(ends[crossing], return_inverse=True)
     scale = np.maximum(share[crossing, None], _LEAST_SHARE)
-    conduits = Conduits(
-        along(np.arange(pores), pores + np.arange(len(ends)), ends)[crossing],
-        net["hydraulic_resistance"][kept][crossing] * scale,
-        net["electrical_resistance"][kept][crossing] * scale,
-        *(torch.from_numpy(x).to(network.device) for x in (renumbered.reshape(-1, 2), before[used], beyond[used])),
-    )
+    hydraulic, electrical = (net[f"{x}_resistance"][kept][crossing] * scale for x in ("hydraulic", "electrical"))
+    parts = along(np.arange(pores), pores + np.arange(len(ends)), ends)[crossing]
+    conduits = Conduits.between(before, beyond, parts, hydraulic, electrical, network.device)
     return Elements(ducts, _graph(ends, inlet, outlet), ends, volume, float(clay), conduits)
 
 

@@ -160,16 +160,16 @@ def nmr(
     t2 = 10 ** (np.arange(first * _BINS, last * _BINS + 1) / _BINS)
     time = np.append(0, 10 ** (np.arange(first * _BINS, math.log10(10 / slowest) * _BINS) / _BINS))
     columns = time, modes.decay(time), t2, np.diff([0, *below(np.sqrt(t2[1:] * t2[:-1])), 1]).round(12).clip(0)
-    time, decay, t2, distribution = (torch.from_numpy(column).to(medium.device) for column in columns)
+    times, decay, bins, distribution = (torch.from_numpy(column).to(medium.device) for column in columns)
     log_mean, bound = float(10 ** (modes.share @ logs)), float(below(np.array([cutoff]))[0])
-    return Relaxation(time, decay, t2, distribution, log_mean, wall, seen + unseen, cutoff, bound)
+    return Relaxation(times, decay, bins, distribution, log_mean, wall, seen + unseen, cutoff, bound)
 
 
 def _open_pores(
     medium: Medium, pore: np.ndarray, relaxivity: float, diffusivity: float, bulk_rate: float
 ) -> tuple[Modes, float, float]:
     """The modes, the slowest one's rate, and the wall's area over the volume."""
-    require_memory(14 * pore.size + 48 * np.count_nonzero(pore), "this relaxation", "crop or resample the volume")
+    require_memory(14 * pore.size + 48 * int(pore.sum()), "this relaxation", "crop or resample the volume")
     shape, steps = (1, *pore.shape)[-3:], np.array((1.0, *medium.steps)[-3:])
     pore, valid = (np.require(x.reshape(shape), bool, ["C", "W"]) for x in (pore, to_numpy(medium.valid)))
     cells, wall = cells_of(pore, valid, steps, medium.periodic, relaxivity, diffusivity)
