@@ -62,7 +62,7 @@ def porosity_permeability(rows: Sequence[Mapping[str, Any]]) -> Figure | None:
 def plain_decades(axis: Axis) -> None:
     """Label a logarithmic axis 0.1, 1, 10, and between those if it is short."""
 
-    def between(x: float, _: int | None) -> str:
+    def between(x: float, _: float) -> str:
         low, high = sorted(axis.get_view_interval())
         return f"{x:g}" if high < 4 * low or (high < 60 * low and f"{x:e}"[0] in "25") else ""
 
