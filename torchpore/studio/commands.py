@@ -71,7 +71,8 @@ class Commands:
             if any(row.cells["pictures"] and not row.id for row in self.table.rows):
                 raise InputError(f"{TABLE} has a row whose pictures the studio did not list: drop them on the page")
             flags |= {f"{role}_column": heading for role, heading in self.table.columns.items()}
-            flags["also"] = [each for each in flags.get("also", []) if QUANTITIES[each].pooled]
+            if pooled := [each for each in flags.pop("also", []) if QUANTITIES[each].pooled]:
+                flags["also"] = pooled
             job = Well.from_text(flags | {"table": path, "name": self.space.root.name})
             read: list[Any] = [self.table.depth_unit, [(each.cells, each.others) for each in samples]]
         else:
