@@ -43,6 +43,13 @@ def test_the_steps_lead_from_the_image_to_the_plug(sandstone):
     assert f.steps["microporous phase"] < f.steps["skin"] > f.steps["imaged rock"]
 
 
+def test_a_rock_that_its_skin_nearly_seals_is_drawn_more_often_and_states_its_own_chance():
+    model, how = rock(0.22, pixel=2.5e-6), {"total_porosity": 0.17, "shape": (64, 64, 64)}
+    few, many = (predicted(model, **how, realisations=count) for count in (2, 8))
+    own = [each.plug_rock.permeability.errors["realisations"] / each.plug_rock.open_share for each in (few, many)]
+    assert many.permeability.errors["realisations"] < own[1] < own[0]
+
+
 def test_the_porosity_adds_up_and_the_skin_is_the_walls_area_times_its_thickness(sandstone):
     core = sandstone.plug_rock
     assert core.flowing_porosity + core.micro.fraction * core.micro.porosity == pytest.approx(0.25)

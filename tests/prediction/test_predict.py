@@ -8,7 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import torchpore as tp
 from torchpore.inference.evidence import Evidence
-from torchpore.inference.realisations import USUAL, Solved, choose_shape
+from torchpore.inference.realisations import USUAL, chance, choose_shape
 from torchpore.prediction.uncertainty import estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchpore.core.errors.TorchporeWarning")
@@ -139,9 +139,9 @@ def test_realisations_are_added_only_while_their_chance_matters():
 
 def test_two_realisations_that_agree_by_luck_do_not_hide_their_scatter():
     flows = torch.tensor([[0.5, 1.0, 1.5], [1.5, 1.0, 0.5]])
-    assert Solved(flows, flows).chance() > 0.2
-    assert Solved(flows[[0, 0]], flows).chance() == 0  # mere anisotropy
-    assert Solved(0 * flows, flows).chance() == math.inf
+    assert chance(flows) > 0.2
+    assert chance(flows[[0, 0]]) == 0  # mere anisotropy
+    assert chance(0 * flows) == math.inf
 
 
 def test_a_tighter_rock_gets_a_larger_box_but_no_rock_too_few_grains():

@@ -32,8 +32,8 @@ class Batch(Record):
     Examples
     --------
     >>> import torch, torchpore as tp
-    >>> tp.porosity(tp.Batch(torch.arange(12).view(3, 2, 2) > 5))
-    tensor([0.0000, 0.5000, 1.0000])
+    >>> tp.porosity(tp.Batch(torch.arange(12).view(3, 2, 2) > 5)).tolist()
+    [0.0, 0.5, 1.0]
     """
 
     members: tuple[Any, ...]

@@ -1,7 +1,7 @@
 """Drawing realisations of a model in a box that suits it, and solving them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import torch
@@ -68,15 +68,32 @@ class Solved(NamedTuple):
         """Of several realisations, which are the first dimension."""
         return cls(*map(torch.stack, zip(*each, strict=True)))
 
-    def chance(self) -> float:
-        """The relative standard error of the mean K of a `stack`; infinite if nothing has flowed yet.
 
-        Few realisations can agree by luck, so their axes are counted as well.
-        """
-        flows = self.permeability.cpu() / self.permeability.mean().cpu()
-        count = len(flows)
-        variance = flows.var() / 3 if count == 1 else flows.mean(1).var().maximum(flows.var(0).mean() / 3)
-        return math.sqrt(variance.nan_to_num(math.inf) / count)
+def chance(values: torch.Tensor) -> float:
+    """The relative standard error of the mean of (realisations, axes); infinite if nothing has flowed yet.
+
+    Few realisations can agree by luck, so their axes are counted as well.
+    """
+    flows, count = (values / values.mean()).cpu(), len(values)
+    variance = flows.var() / 3 if count == 1 else flows.mean(1).var().maximum(flows.var(0).mean() / 3)
+    return math.sqrt(variance.nan_to_num(math.inf) / count)
+
+
+class Sampling(NamedTuple):
+    """Realisations are drawn from ``seeds``: at ``least`` so many, then until K's `chance` is under ``enough``."""
+
+    seeds: Sequence[int]
+    least: int
+    enough: float
+
+    def run(self, solve_one: Callable[[int], Solved], seeds: Iterable[int] | None = None) -> Solved:
+        """Their `Solved.stack`. ``seeds`` may be its own in a progress bar."""
+        each = []
+        for seed in self.seeds if seeds is None else seeds:
+            each.append(solve_one(seed))
+            if len(each) >= self.least and chance(Solved.stack(each).permeability) < self.enough:
+                break
+        return Solved.stack(each)
 
 
 def choose_voxel(pixel: float, decay_length: float, effort: Effort, *, table: bool) -> float:

@@ -11,7 +11,7 @@ from torchpore.core.medium import Medium, micro_fraction, sample_voxels
 from torchpore.inference.families.base import Pair
 from torchpore.inference.fit import Fitted
 from torchpore.inference.options import Micropores, Plug
-from torchpore.inference.realisations import Solved
+from torchpore.inference.realisations import Sampling, Solved
 from torchpore.morphology.capillary import CapillaryCurve
 from torchpore.prediction import micropores
 from torchpore.prediction.plug import MicroProperties, PlugRock
@@ -33,11 +33,11 @@ formation factor, the throats' radius in pixels, and the error of ln K that come
 
 
 class Imaged(NamedTuple):
-    """The imaged rock as `predict` solved it: a realisation for each seed, the first of them, and the errors."""
+    """The imaged rock as `predict` solved it: its first realisation, the solves of all, and the errors."""
 
     fitted: Fitted
     volume: Medium
-    seeds: Sequence[int]
+    sampling: Sampling
     solver: str
     solved: Solved
     errors: dict[str, Pair]

@@ -13,7 +13,7 @@ from torchpore.core.results import TransportTensor
 from torchpore.fields.threshold import threshold
 from torchpore.inference.families.base import Pair
 from torchpore.inference.fit import Fitted
-from torchpore.inference.realisations import TOLERANCE, Box, Solved, draw, draw_field, solve
+from torchpore.inference.realisations import TOLERANCE, USUAL, Box, Sampling, Solved, chance, draw, draw_field, solve
 from torchpore.models.micro_phase import highest_outside
 from torchpore.prediction.budget import Imaged
 from torchpore.prediction.plug import PlugRock, Steps
@@ -40,7 +40,7 @@ class _Conductances(NamedTuple):
 def solve_plug(rock: PlugRock, imaged: Imaged) -> PlugRock:
     """The rock with its steps and their errors."""
     image = _means(imaged.solved)
-    narrowed = _narrowed(rock, imaged)
+    narrowed, by_chance = _narrowed(rock, imaged)
     added = _through_micropores(rock, imaged, narrowed)
     radius = math.sqrt(8 * narrowed.flow / narrowed.current) / imaged.fitted.box.voxel if narrowed.flow else math.inf
     grid = np.array([1 / (1 + _GRID.permeability * radius ** (-4 / 3)), 1 + _GRID.formation_factor / radius])
@@ -48,7 +48,7 @@ def solve_plug(rock: PlugRock, imaged: Imaged) -> PlugRock:
     shares = narrowed * grid / np.maximum([flows[-1], currents[-1]], 1e-300)
 
     # The limit of split voxels keeps their corners, which a real wall lacks, so the correction may be too strong.
-    errors = imaged.errors | {"grid": Pair(*np.abs(np.log(grid)) / 2)}
+    errors = imaged.errors | {"realisations": by_chance, "grid": Pair(*np.abs(np.log(grid)) / 2)}
     weighted = {source: shares * pair for source, pair in errors.items()}
     own = rock.micro.permeability_error, rock.micro.formation_factor_error
     weighted["microporous phase"] = (1 - shares) * np.hypot(own, _PLACEMENT)
@@ -68,22 +68,25 @@ def _means(solved: Solved, count: int | None = None) -> _Conductances:
     return _Conductances(*(float(values[:count].mean()) for values in solved))
 
 
-def _narrowed(rock: PlugRock, imaged: Imaged) -> _Conductances:
-    """At the flowing porosity. The same realisations are solved again, so that their chance cancels in the ratio."""
+def _narrowed(rock: PlugRock, imaged: Imaged) -> tuple[_Conductances, Pair]:
+    """At the flowing porosity, and the error by chance. The seeds are the same, so some of it cancels in the ratio."""
     model, box, whole = imaged.fitted.model, imaged.fitted.box, _means(imaged.solved)
     if rock.flowing_porosity > 0.995 * model.porosity or not whole.flow:
-        return whole
-    seeds = imaged.seeds[: 1 if whole.current > 0.01 or not rock.resolved else 3]
-    solved = Solved.stack(solve(draw(model, box, seed, rock.flowing_porosity), box, imaged.solver) for seed in seeds)
-    triples = zip(whole, _means(solved), _means(imaged.solved, len(seeds)), strict=True)
-    return _Conductances(*(mean * after / before if before else 0.0 for mean, after, before in triples))
+        return whole, imaged.errors["realisations"]
+    seeds, least, enough = imaged.sampling
+    # A plug's interval is at least twice as wide as the image's, and so it bears twice the chance.
+    sampling = Sampling(seeds if rock.resolved else seeds[:1], min(least, USUAL.least), 2 * enough)
+    solved = sampling.run(lambda seed: solve(draw(model, box, seed, rock.flowing_porosity), box, imaged.solver))
+    triples = zip(whole, _means(solved), _means(imaged.solved, len(solved.permeability)), strict=True)
+    narrowed = _Conductances(*(mean * after / before if before else 0.0 for mean, after, before in triples))
+    return narrowed, Pair(*(min(chance(values), 1.0) for values in solved))
 
 
 def _through_micropores(rock: PlugRock, imaged: Imaged, narrowed: _Conductances) -> _Conductances:
     """What the microporous phase adds to the open pores: the difference between two solves of one small box."""
     shape, voxel = imaged.fitted.box
     box = Box(tuple(min(side, _SIDES[rock.resolved > 0]) for side in shape), voxel)
-    volume = three_phases(rock, imaged.fitted, box, imaged.seeds[0])
+    volume = three_phases(rock, imaged.fitted, box, imaged.sampling.seeds[0])
 
     def mean(solver: Callable[..., TransportTensor], **micro: float) -> float:
         return float(solver(volume, tolerance=TOLERANCE / 3, **micro).value.diagonal().mean())

@@ -19,7 +19,7 @@ from torchpore.inference.families.base import Pair
 from torchpore.inference.fit import Fitted, Source, fit_source
 from torchpore.inference.loss import Loss, fit_loss
 from torchpore.inference.options import Micropores, Plug
-from torchpore.inference.realisations import FLOW_TOLERANCE, QUICK, USUAL, Box, Solved, draw, solve
+from torchpore.inference.realisations import FLOW_TOLERANCE, QUICK, USUAL, Box, Sampling, Solved, draw, solve
 from torchpore.io.atomic import PathLike
 from torchpore.models.base import Model
 from torchpore.morphology.capillary import CapillaryCurve
@@ -149,15 +149,16 @@ def predict(
         )
         rock, box, evidence = fitted.model, fitted.box, fitted.evidence
         effort = QUICK if quick else USUAL
-        seeds, enough = spawn_seeds(draw_seed, count or effort.most), tolerable_chance(fitted, plug, quick=quick)
-        volume, each = draw(rock, box, seeds[0], micro=True), []
-        for index, own_seed in enumerate(progress_bar(seeds, label="realisations")):
-            drawn = draw(rock, box, own_seed, micro=bool(further)) if index else volume
-            each.append(solve(drawn, box, method))
+        seeds = spawn_seeds(draw_seed, count or effort.most)
+        sampling = Sampling(seeds, count or effort.least, tolerable_chance(fitted, plug, quick=quick))
+        volume = draw(rock, box, seeds[0], micro=True)
+
+        def realise(own_seed: int) -> Solved:
+            drawn = volume if own_seed == seeds[0] else draw(rock, box, own_seed, micro=bool(further))
             further.add(drawn, own_seed, None if quick or shape is not None else (rock, box))
-            solved = Solved.stack(each)
-            if len(each) >= (count or effort.least) and solved.chance() < enough:
-                break
+            return solve(drawn, box, method)
+
+        solved = sampling.run(realise, progress_bar(seeds, label="realisations"))
         mean, factor = float(solved.permeability.mean()), float(1 / solved.conductivity.mean())
         means = further.pooled(volume, seed, mean)
 
@@ -167,7 +168,7 @@ def predict(
             descriptors = evidence.simulate(rock, check_seed) if fitted.descriptors is None else fitted.descriptors
             misfit, matches = evidence.misfit(descriptors), evidence.matches(descriptors)
             known = plug.open_porosity is not None or mean == 0
-            exponents = Pair(0.0, 0.0) if known else _exponents(rock, box, seeds[0], method, each[0])
+            exponents = Pair(0.0, 0.0) if known else _exponents(rock, box, seeds[0], method, solved)
             from_sections = section_errors(evidence, exponents)
         from_model = fitted.family.errors(misfit, factor, won=bool(fitted.tried))
         if fitted.honoured:
@@ -181,7 +182,7 @@ def predict(
         if volume.spacing:
             errors = {source: Pair(k.errors[source], f.errors[source]) for source in ("realisations", "model")}
             errors |= picture_errors(evidence, plug, rock.porosity, factor) if evidence else {}
-            imaged = Imaged(fitted, volume, seeds[: len(each)], method, solved, errors)
+            imaged = Imaged(fitted, volume, sampling, method, solved, errors)
             core = solve_plug(divide_porosity(imaged, plug, fine, intrusion_curve), imaged)
             plug_k, plug_f = calibration.estimate(core)
             plug_k, plug_f = (
@@ -219,14 +220,14 @@ def predict(
     )
 
 
-def _exponents(model: Model, box: Box, seed: int, solver: str, first: Solved) -> Pair:
+def _exponents(model: Model, box: Box, seed: int, solver: str, solved: Solved) -> Pair:
     """How K and 1/F go with porosity, from the first realisation opened a little further.
 
     F is solved again. K is 1/F times the square of a throat size, which goes as the pores' volume over their walls.
     """
     opened = min(1.1 * model.porosity, (1 + model.porosity) / 2)
     wider = solve(draw(model, box, seed, opened), box, solver, flow=False)
-    ratio = float(wider.conductivity.mean() / first.conductivity.mean())
+    ratio = float(wider.conductivity.mean() / solved.conductivity[0].mean())
     exponent = min(math.log(ratio) / math.log(opened / model.porosity), 10) if 1 < ratio < math.inf else 10
     return Pair(exponent + 1, exponent)
 
