@@ -38,7 +38,7 @@ def _march(distance: np.ndarray) -> tuple[Callable[[], object], Callable[[], flo
     solver = flow.Solver(*distance.shape)
     solver.set_rho(1.0)
     solver.set_mu(1.0)
-    solver.set_dt(3.0)
+    solver.set_dt(1.6)
     solver.set_body_force((1.0, 0.0, 0.0))
     solver.set_advection(False)
     solver.set_pressure_multigrid(True, levels=6)
