@@ -22,7 +22,8 @@ def time_to(accuracy: float, pore: np.ndarray) -> tuple[float, int, float]:
     labels = ndimage.label(pore)[0]
     pore = labels == np.bincount(labels[pore]).argmax()
     distance = np.where(pore, ndimage.distance_transform_edt(pore) - 0.5, 0.5 - ndimage.distance_transform_edt(~pore))
-    seconds, (step, look) = timed(partial(_march, np.asfortranarray(distance)), warm_up=False, repeats=1)
+    start = partial(_march, np.asfortranarray(distance))
+    seconds, (step, look) = timed(start, warm_up=lambda: start()[0](), repeats=1)
     times, values = np.array([(timed(step, warm_up=False, repeats=1)[0], look()) for _ in range(_STEPS)]).T
     if np.ptp(values[-4:]) > accuracy * values[-1] / 4:
         raise tp.ConvergenceError(f"peclet-flow did not settle in {_STEPS} steps: {values}")
