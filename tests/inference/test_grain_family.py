@@ -26,7 +26,7 @@ def measured(name, model, box):
 @pytest.fixture(scope="module")
 def fitted():
     sections = [TRUTH.sample((300, 300), seed=seed) for seed in range(6)]
-    return fit_source(sections, "grain", Plug(), None, seed=0, device="cpu", log_dir=None, box_shape=(64, 64, 64))
+    return fit_source(sections, "grain", Plug(), None, seed=0, device="cpu", log_dir=None, box_shape=(96, 96, 96))
 
 
 def test_the_fit_recovers_a_known_model(fitted):
@@ -37,13 +37,12 @@ def test_the_fit_recovers_a_known_model(fitted):
     assert abs(math.log(found / true)) < fitted.family.formation_factor_error
 
 
-@pytest.mark.parametrize(("name", "factor", "scatter"), [("permeability", 0.5, 0.2), ("formation_factor", 1.35, 0.12)])
-def test_it_is_steered_to_a_measurement(fitted, name, factor, scatter):
-    """A box under three grains wide keeps this quick, and leaves that much ``scatter`` between sets of realisations."""
+@pytest.mark.parametrize(("name", "factor"), [("permeability", 0.5), ("formation_factor", 1.35)])
+def test_it_is_steered_to_a_measurement(fitted, name, factor):
     wanted, steering = factor * measured(name, fitted.model, fitted.box), fitted.family.steering(fitted.model)
     model, honoured = honour_plug(fitted.model, *steering, fitted.box, Plug.of(**{name: wanted}), seed=0, log_dir=None)
     assert (honoured, model.porosity) == (True, fitted.model.porosity)
-    assert abs(math.log(measured(name, model, fitted.box) / wanted)) < scatter
+    assert abs(math.log(measured(name, model, fitted.box) / wanted)) < 0.1
 
 
 @pytest.mark.usefixtures("cuda")

@@ -92,19 +92,19 @@ def test_tensorboard_gets_losses_curves_and_slices(tmp_path):
 
 @pytest.mark.parametrize(("solve", "factor"), [(tp.permeability, 2), (tp.formation_factor, 1.35)])
 def test_a_loss_on_a_solve_reaches_its_target_with_no_sections(solve, factor):
-    start, shape = tp.GrainModel(porosity=0.3, spacing="10um", diameter="100um"), (24, 24, 24)
+    start, shape = tp.GrainModel(porosity=0.3, spacing="10um", diameter="70um"), (40, 40, 40)
 
     def log(medium):
         return solve(medium, boundary="periodic", fields=False).value.log()
 
     def mean(model):
-        return sum(log(model.sample(shape, seed=seed)).item() for seed in range(8)) / 8
+        return sum(log(model.sample(shape, seed=seed)).item() for seed in range(24)) / 24
 
     target = mean(start) + math.log(factor)
-    model = tp.fit(model=start, loss=lambda m: (log(m) - target).square(), shape=shape, max_iterations=30, seed=0)
+    model = tp.fit(model=start, loss=lambda m: (log(m) - target).square(), shape=shape, max_iterations=50, seed=0)
     assert mean(model) == pytest.approx(target, abs=0.12)
     assert model.porosity == 0.3
-    assert start.diameter == pytest.approx(100e-6)
+    assert start.diameter == pytest.approx(70e-6)
 
 
 def test_a_sealed_sample_does_not_end_a_fit():
