@@ -74,3 +74,13 @@ def test_the_microporous_phase_follows_sections_moves_and_saving(tmp_path):
 def test_a_wrong_microporous_mask_is_refused(micro, cause):
     with pytest.raises(tp.InputError, match=cause):
         tp.Medium(np.eye(2), micro=micro)
+
+
+@pytest.mark.parametrize("clash", [None, "open", "outside"])
+def test_a_large_microporous_mask_is_copied_only_to_be_trimmed(clash):
+    pore, valid, micro = (torch.full((2100, 2100), value) for value in (False, True, True))
+    pore[-1, -1], valid[-1, -1] = clash == "open", clash != "outside"
+    kept = tp.Medium(pore, valid=valid, micro=micro).micro
+    assert micro.all()
+    assert int((~kept).sum()) == (clash is not None)
+    assert (kept.data_ptr() == micro.data_ptr()) == (clash is None)

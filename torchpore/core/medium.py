@@ -203,7 +203,12 @@ def _micro(micro: Any, pore: torch.Tensor, valid: torch.Tensor) -> torch.Tensor:
         raise InputError("micro must be bool, or hold only 0 and 1: say which value is microporous, as in array == 2")
     if pore.is_floating_point():
         return mask.bool() & valid
-    return (mask.bool() > pore).logical_and_(valid)
+    mask = mask.bool()
+    if mask.is_cpu and mask.is_contiguous() and has_values(mask):  # a mask that needs no trimming is not copied
+        parts = zip(*(cells.split(1 + 2**21 // mask[0].numel()) for cells in (mask, pore, valid)), strict=True)
+        if not any((part & (open_ | ~inside)).any() for part, open_, inside in parts):
+            return mask
+    return (mask > pore).logical_and_(valid)
 
 
 def _phases(pore: torch.Tensor, valid: Any) -> tuple[torch.Tensor, torch.Tensor]:

@@ -17,6 +17,15 @@ def slabs(shape: Sequence[int], *, least: int = 1, size: float = math.inf) -> It
     return (slice(start, min(start + layers, shape[0])) for start in range(0, shape[0], layers))
 
 
+def by_slabs(
+    function: Callable[[slice], np.ndarray], shape: Sequence[int], *, halo: int = 0, size: float = math.inf
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Each range of layers, with what a local ``function`` gives there if it looks no further than ``halo``."""
+    for rows in slabs(shape, least=max(1, 2 * halo), size=size):
+        start = max(rows.start - halo, 0)
+        yield rows, function(slice(start, rows.stop + halo))[rows.start - start : rows.stop - start]
+
+
 def mask_by_slabs(
     function: Callable[[slice], np.ndarray],
     shape: Sequence[int],
@@ -25,11 +34,10 @@ def mask_by_slabs(
     dtype: type = bool,
     size: float = math.inf,
 ) -> np.ndarray:
-    """The mask that a local ``function`` of a range of layers gives, if it looks no further than ``halo``."""
+    """The whole mask that `by_slabs` gives in parts."""
     result: np.ndarray = np.empty(shape, dtype)
-    for rows in slabs(shape, least=max(1, 2 * halo), size=size):
-        start = max(rows.start - halo, 0)
-        result[rows] = function(slice(start, rows.stop + halo))[rows.start - start : rows.stop - start]
+    for rows, part in by_slabs(function, shape, halo=halo, size=size):
+        result[rows] = part
     return result
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from torchpore.core.segmentation import NoEpoxyError, Segmentation
-from torchpore.imaging.blocks import Box, mask_by_slabs, mean_chord, remove_specks, sample, speck_size
+from torchpore.imaging.blocks import Box, by_slabs, mask_by_slabs, mean_chord, remove_specks, sample, speck_size
 from torchpore.imaging.light import Light, find_light, recalled_light
 from torchpore.imaging.request import Phases, Rule, open_range, share
 
@@ -34,7 +34,8 @@ _ADVICE = (
     "use a photograph of a blue-dyed section in plane-polarised light, labels= for another dye, "
     "or pore='black' or 'white' for grey levels"
 )
-_IS_OPEN, _IS_CLEAR, _IS_DYED, _IS_PLAINLY_DYED = 1, 2, 4, 8
+_IS_OPEN, _IS_CLEAR, _IS_DYED, _IS_PLAINLY_DYED, _IS_PORE, _IS_MICRO = 1, 2, 4, 8, 16, 32
+"""The bits of the one byte that a pixel takes while it is classified."""
 
 
 @dataclass(frozen=True)
@@ -149,8 +150,11 @@ def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Pha
     marked = mask_by_slabs(marks, shape, halo=math.ceil(3 * blur), dtype=np.uint8, size=2**21)
     chord = mean_chord(lambda box: marked[box] & _IS_OPEN > 0, shape)
     specks = speck_size(chord) if rule.despeckle is None else rule.despeckle
-    pore = _open_pores(marked, chord, specks)
-    micro = _microporous(marked, pore, chord) if rule.seek_micro else None
+    _mark_open_pores(marked, chord, specks)
+    if rule.seek_micro:
+        _mark_microporous(marked, chord)
+    pore = mask_by_slabs(lambda rows: marked[rows] & _IS_PORE > 0, shape, size=2**21)
+    micro = np.floor_divide(marked, _IS_MICRO, out=marked).view(bool) if rule.seek_micro else None
     settings["despeckle"] = specks
     if micro is not None:
         held = sample(lambda box: np.where(micro[box], np.minimum(*dye.unmix(through(box))), np.nan), shape, valid)
@@ -166,29 +170,31 @@ def segment_dye(colour: np.ndarray, valid: np.ndarray | None, rule: Rule) -> Pha
     )
 
 
-def _open_pores(marked: np.ndarray, chord: float, specks: int) -> np.ndarray:
-    """What passes for pore, and is joined to clear epoxy within two chords."""
+def _mark_open_pores(marked: np.ndarray, chord: float, specks: int) -> None:
+    """Mark what passes for pore, and is joined to clear epoxy within two chords."""
     reach = int(np.clip(2 * chord, 8, 64))
 
     def joined(rows: slice) -> np.ndarray:
         clear, wide = marked[rows] & _IS_CLEAR > 0, marked[rows] & _IS_OPEN > 0
         return remove_specks(ndimage.binary_dilation(clear, np.ones((3,) * clear.ndim), reach, wide), specks)
 
-    return mask_by_slabs(joined, marked.shape, halo=reach + specks)
+    for rows, pore in by_slabs(joined, marked.shape, halo=reach + specks):
+        marked[rows] |= pore * np.uint8(_IS_PORE)
 
 
-def _microporous(marked: np.ndarray, pore: np.ndarray, chord: float) -> np.ndarray:
-    """Dyed patches that are not open, and plainly dyed specks. The thin fringe of an open pore is only its wall."""
+def _mark_microporous(marked: np.ndarray, chord: float) -> None:
+    """Mark dyed patches that are not open, and plainly dyed specks. An open pore's thin fringe is only its wall."""
     half = int(np.clip(chord / 10, 1, 8))
 
     def patches(rows: slice) -> np.ndarray:
-        rest = ~pore[rows]
+        rest = marked[rows] & _IS_PORE == 0
         votes = np.where(marked[rows] & _IS_DYED, np.float32(1), np.float32(-1)) * rest
         dyed = (ndimage.uniform_filter(votes, 2 * half + 1) > 1e-4) & rest
         wide = ndimage.maximum_filter(ndimage.minimum_filter(dyed, 2 * half + 1), 2 * half + 3) & dyed
         return wide | ((marked[rows] & _IS_PLAINLY_DYED > 0) & ndimage.minimum_filter(rest, 4 * half + 1))
 
-    return mask_by_slabs(patches, marked.shape, halo=3 * half + 1)
+    for rows, micro in by_slabs(patches, marked.shape, halo=3 * half + 1):
+        marked[rows] |= micro * np.uint8(_IS_MICRO)
 
 
 def _doubts(porosity: float, spread: tuple[float, float], *, pale: bool) -> list[str]:

@@ -53,16 +53,18 @@ def inside_flat_field(grey: np.ndarray) -> np.ndarray | None:
 
 
 def inside_round_outline(
-    matter: np.ndarray, valid: np.ndarray | None = None, *, textured: bool = True
+    matter: np.ndarray, valid: np.ndarray | None = None, *, textured: bool = True, negative: bool = False
 ) -> np.ndarray | None:
     """The disc or plug that ``matter`` fills with a texture, if it has a round or oval outline and nothing lies beyond.
 
     The plug may be tilted, chipped, shorter than the stack, cut by the frame, or stand in a holder. A lone disc or
-    tube gives None, unless ``textured`` is False; then no holder is sought either.
+    tube gives None, unless ``textured`` is False; then no holder is sought either. With ``negative``, the matter
+    is where the mask is False, which spares a large picture a copy.
     """
     if matter.ndim == 2:
-        outline = _outline(matter, valid, nested=textured)
+        outline = _outline(matter, valid, nested=textured, negative=negative)
         return _fill(outline.reach, matter.shape) if outline and (outline.textured or not textured) else None
+    matter = ~matter if negative else matter
     for axis in range(3):
         stack = np.moveaxis(matter, axis, 0)
         known = None if valid is None else np.moveaxis(valid, axis, 0)
@@ -124,10 +126,10 @@ def _shadow(stack: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
     return np.broadcast_to(inside, stack.shape) if sparse else None
 
 
-def _outline(matter: np.ndarray, valid: np.ndarray | None, *, nested: bool) -> _Outline | None:
+def _outline(matter: np.ndarray, valid: np.ndarray | None, *, nested: bool, negative: bool = False) -> _Outline | None:
     """The innermost of the outlines that wrap matter and its complement in turn: a holder, its bore, the plug."""
     stride = 1 + max(matter.shape) // 1024
-    matter = matter[::stride, ::stride]
+    matter = matter[::stride, ::stride] != negative
     region = np.ones(matter.shape, bool) if valid is None else valid[::stride, ::stride]
     if min(matter.shape) < 32 or sum((matter[box] & region[box]).mean() > 0.2 for box in _corners(matter.shape)) > 1:
         return None

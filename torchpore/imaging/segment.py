@@ -208,7 +208,7 @@ def _unpadded(grey: np.ndarray, rule: Rule, valid: np.ndarray | None) -> np.ndar
 
 def _plug(pore: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
     """The inside of a round sample whose surroundings look like one of its phases."""
-    inside = inside_round_outline(~pore, valid)
+    inside = inside_round_outline(pore, valid, negative=True)
     return inside_round_outline(pore) if inside is None and valid is None else inside
 
 
