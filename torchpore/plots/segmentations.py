@@ -27,7 +27,7 @@ from torchpore.plots.sections import (
 )
 from torchpore.plots.style import GREY, INK, OUTSIDE, new_figure, rgb, scale_bar
 
-_OPEN, _OUTLINE, _MICRO = "#ffb000", "#b3200a", "#dc267f"
+_OPEN, _OUTLINE, _MICRO = "#ffb000", "#b3200a", "#e600ff"
 
 
 @draws(Medium, "segmentation", when=is_section)
@@ -36,7 +36,7 @@ def segmentation(section: Medium, *, photograph: Any) -> Figure:
     picture = _as_rgb(_matching(photograph, section)[thinning(section.shape)])
     height, width = np.multiply(section.shape, section.steps)
     figure, pair = new_figure(1, 2, size=panel_size(height, width, 4.8))
-    titles = "photograph", "taken as pore: orange" if section.micro is None else "open pore: orange; microporous: pink"
+    titles = "photograph", "taken as pore: orange" if section.micro is None else "open pore: orange; microporous: magenta"
     for axes, image, title in zip(pair, (picture, overlay(picture, section)), titles, strict=True):
         show_image(axes, image, section)
         axes.set_title(title)
@@ -98,7 +98,7 @@ def overlay(picture: np.ndarray, section: Medium) -> np.ndarray:
         marked[micro] = 0.3 * picture[micro] + 0.7 * rgb(_MICRO)
     pore = to_numpy(section.pore[thinned] > 0.5)
     marked[pore] = 0.1 * picture[pore] + 0.9 * rgb(_OPEN)
-    if section.micro is None:  # beside the pink, and around small pores, an outline would hide what it marks
+    if section.micro is None:  # beside the magenta, and around small pores, an outline would hide what it marks
         marked[pore & ~ndimage.binary_erosion(pore, border_value=1)] = rgb(_OUTLINE)
     marked[~to_numpy(section.valid[thinned])] = rgb(OUTSIDE)
     return marked

@@ -18,7 +18,7 @@ from torchpore.io.image import Image
 from torchpore.jobs.fields.segmenter import Plan
 from torchpore.studio.workspace import CATCHING, stamp
 
-_COLOURS = bytes.fromhex("1e2833ff ffb000ff dc267fff 00000000")
+_COLOURS = bytes.fromhex("1e2833ff ffb000ff e600ffff 00000000")
 """Outside, open pore, microporous and solid, as in the report's overlays."""
 _STEP, _LEVELS = 0.0025, 361
 

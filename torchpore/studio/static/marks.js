@@ -1,6 +1,6 @@
 // What is drawn over the photograph: strokes, boxes, a ruler and the pointer. `unit` is one screen pixel.
 
-const COLOURS = { open: "#ffb000", microporous: "#dc267f", solid: "#eef1f4", outside: "#1e2833" };
+const COLOURS = { open: "#ffb000", microporous: "#e600ff", solid: "#eef1f4", outside: "#1e2833" };
 const sheet = document.createElement("canvas");
 
 export const rectangle = ([top, bottom, left, right]) => [left, top, right - left, bottom - top];
