@@ -48,6 +48,7 @@ def depth_tracks(
             _predictions(axes, track, track.predicted, y, upright=False)
             axes.plot(track.measured, y, ls="", color=INK, label="measured", **MEASURED)
             axes.set(xlabel=track.label, xscale="log")
+            axes.locator_params(axis="x", numticks=6)  # a track is too narrow to name every decade of a carbonate
             plain_decades(axes.xaxis)
         _legend(figure, [first, *others])
     return figure
