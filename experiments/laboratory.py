@@ -23,7 +23,7 @@ _FLOW_PRIOR = {
     "solved porosity": (0.0, 0.0),
     "unresolved": (1.0, 3.0),
     "total porosity": (3.0, 1.0),
-    "open porosity": (1.5, 1.0),
+    "visible share": (3.0, 2.0),
     "pore size": (2.0, 0.25),
 }
 """Each coefficient before any plug, with its standard deviation: Kozeny–Carman's powers, and a factor on K."""

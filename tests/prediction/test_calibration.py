@@ -60,6 +60,14 @@ def test_intervals_hold_nine_in_ten_new_plugs(scatter):
     assert 0.85 < np.mean([low < k < high for (low, high), k in zip(intervals, values[100:], strict=True)]) < 0.96
 
 
+def test_without_throats_k_rises_with_what_the_picture_shows_and_with_the_porosity():
+    def flow(total, seen):
+        return float(tp.read_calibration().estimate(tp.PlugRock(total, 0, seen, pore_size=80e-6))[0].value)
+
+    assert flow(0.2, 0) < flow(0.2, 0.03) < flow(0.2, 0.1) < flow(0.2, 0.2) == flow(0.2, 0.3)
+    assert flow(0.02, 0.02) < flow(0.05, 0.02) < flow(0.1, 0.02) < flow(0.2, 0.02)
+
+
 def test_f_is_learnt_apart_from_k():
     default = tp.read_calibration()
     own = default.learn([solved(100)] * 9, permeability=[None] * 9, formation_factor=[30] * 8 + [None])

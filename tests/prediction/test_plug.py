@@ -57,6 +57,12 @@ def test_the_porosity_adds_up_and_the_skin_is_the_walls_area_times_its_thickness
     assert 0.25 - core.flowing_porosity == pytest.approx(1.5e-6 * walls, rel=0.1)
 
 
+def test_the_more_the_skin_takes_the_more_it_adds_to_the_interval(sandstone):
+    fine = predicted(rock(pixel=2e-6), total_porosity=0.25)
+    assert fine.plug_permeability.errors["skin"] > 1.5 * sandstone.plug_permeability.errors["skin"] > 0
+    assert "skin" not in predicted(rock(clay=0.1), total_porosity=0.33).plug_permeability.errors
+
+
 def test_the_grids_law_meets_a_solve_on_split_voxels(sandstone):
     volume = rock().sample((40, 40, 40), seed=0, porosity=sandstone.plug_rock.flowing_porosity)
     refined, steps = (

@@ -19,10 +19,12 @@ from torchpore.prediction.regression import Case, Law
 DEFAULT_FILE = Path(__file__).with_name("calibration.json")
 """Written by ``python -m experiments.laboratory``."""
 _FORMAT = 1
-_USUAL_POROSITY, _USUAL_OPEN, _USUAL_SIZE, _USUAL_FLOW = 0.15, 0.03, 80e-6, 300 * MILLIDARCY
+_USUAL_POROSITY, _USUAL_SHARE, _USUAL_SIZE, _USUAL_FLOW = 0.15, 0.2, 80e-6, 300 * MILLIDARCY
 """Each term is measured from one of these."""
-_FAINT, _FEW = 0.02, 0.005
-"""Open porosities: one that a picture of any rock may hide, and one that is too little to show the pores' size."""
+_FEW = 0.005
+"""An open porosity that is too little to show the pores' size."""
+_LEAST_WHOLE = 0.1
+"""What a picture shows is a share of this porosity at least: a few pores in a tight rock do not join."""
 MOST_POROUS, _MOST_DYED = 0.25, 0.06
 """The largest total and dyed porosities among the plugs whose throats were not resolved."""
 _ARCHIE, _ARCHIE_ERROR = 2.0, 0.3
@@ -34,7 +36,7 @@ _LABORATORIES = {
         "solved porosity": 0.7,
         "unresolved": 0.8,
         "total porosity": 1.0,
-        "open porosity": 0.5,
+        "visible share": 1.0,
         "pore size": 0.3,
     },
     "formation_factor": {"laboratory": 0.15, "solved": 0.15, "unresolved": 0.2, "total porosity": 0.3},
@@ -46,7 +48,7 @@ class Calibration(Record):
     """Laws that take a `PlugRock` to what a laboratory measures. `read_calibration` gives the default one.
 
     Where the throats are resolved, a law corrects the solve. Where they are not, it gives K and F from the total
-    porosity, the open porosity and the pores' size.
+    porosity, the share of it that the picture shows, and the pores' size.
 
     Attributes
     ----------
@@ -149,7 +151,7 @@ def flow_case(rock: PlugRock) -> Case:
         "solved porosity": solved * math.log(rock.total_porosity / 0.2),
         "unresolved": rest,
         "total porosity": rest * total,
-        "open porosity": rest * math.log((seen + _FAINT) / (_USUAL_OPEN + _FAINT)),
+        "visible share": rest * (min(seen / max(rock.total_porosity, _LEAST_WHOLE), 1) - _USUAL_SHARE),
         "pore size": rest * size,
     }
     return _case(solved * flow + rest * math.log(MILLIDARCY), terms, solved, rock.permeability)

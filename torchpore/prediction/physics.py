@@ -26,6 +26,8 @@ _SIDES = (48, 112)
 """Of the box in which all three phases are solved: where the estimate will not rest on that, and where it will."""
 _NEGLIGIBLE = 0.01
 """A microporous phase that is this much less permeable than the open rock adds less than the solver's tolerance."""
+_SKIN_ERROR = 0.15
+"""The relative error of the skin's thickness, and so of the logarithm of what it takes away."""
 _PLACEMENT = 0.3
 """The error, of what the microporous phase carries, that comes from where it is placed."""
 
@@ -49,6 +51,8 @@ def solve_plug(rock: PlugRock, imaged: Imaged) -> PlugRock:
 
     # The limit of split voxels keeps their corners, which a real wall lacks, so the correction may be too strong.
     errors = imaged.errors | {"realisations": by_chance, "grid": Pair(*np.abs(np.log(grid)) / 2)}
+    skin = (math.log(before / after) if after else 0.0 for before, after in zip(image, narrowed, strict=True))
+    errors["skin"] = Pair(*(_SKIN_ERROR * abs(step) for step in skin))
     weighted = {source: shares * pair for source, pair in errors.items()}
     own = rock.micro.permeability_error, rock.micro.formation_factor_error
     weighted["microporous phase"] = (1 - shares) * np.hypot(own, _PLACEMENT)
