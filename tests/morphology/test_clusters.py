@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 import torchpore as tp
-from torchpore.morphology.clusters import connected_porosity, label, remove_floating_solid, spanning, winding_axes
+from torchpore.morphology.clusters import connected_porosity, label, remove_floating_solid
 
 
 @pytest.mark.parametrize(("shape", "fraction"), [((17, 9, 23), 0.33), ((40, 31), 0.58), ((5, 1), 0.6), ((3, 4, 5), 0)])
@@ -15,7 +15,7 @@ def test_labels_and_spanning_clusters_match_scipy(shape, fraction):
     np.testing.assert_array_equal(label(mask)[0], expected)
     for axis in range(mask.ndim):
         both = np.intersect1d(expected.take(0, axis), expected.take(-1, axis))
-        np.testing.assert_array_equal(spanning(mask, axis), np.isin(expected, both) & mask)
+        assert connected_porosity(mask, axis) == pytest.approx((np.isin(expected, both) & mask).mean())
 
 
 def test_periodic_clusters_do_not_depend_on_where_the_cell_is_cut():
@@ -24,21 +24,20 @@ def test_periodic_clusters_do_not_depend_on_where_the_cell_is_cut():
     sizes = [np.sort(np.bincount(label(m, periodic=True)[0].ravel())) for m in (mask, shifted)]
     np.testing.assert_array_equal(*sizes)
     assert len(sizes[0]) - 1 < label(mask)[1]
-    winding = spanning(mask, periodic=True)
-    assert 0 < winding.sum() < mask.sum()
-    np.testing.assert_array_equal(np.roll(winding, (5, 3, 4), (0, 1, 2)), spanning(shifted, periodic=True))
+    first, second = (connected_porosity(tp.Medium(m, periodic=True)) for m in (mask, shifted))
+    assert 0 < first == second < mask.mean()
 
 
 def test_a_cluster_may_span_without_winding_and_wind_without_spanning():
     step = np.zeros((6, 6), bool)
     step[:3, 1] = step[2, 1:4] = step[2:, 3] = True
-    assert [spanning(step, axis).any() for axis in (0, 1)] == [True, False]
+    assert [connected_porosity(step, axis) > 0 for axis in (0, 1)] == [True, False]
     assert connected_porosity(step) == pytest.approx(8 / 36)
     assert connected_porosity(tp.Medium(step, periodic=True)) == 0
     i, j = np.indices((8, 8))
     diagonal = (i - j + 4) % 8 < 2
-    assert not spanning(diagonal).any()
-    assert winding_axes(diagonal) == (True, True)
+    assert connected_porosity(diagonal) == 0
+    assert [connected_porosity(tp.Medium(diagonal, periodic=True), axis) for axis in (0, 1)] == [0.25, 0.25]
 
 
 def test_connected_porosity_is_a_fraction_of_the_sample():

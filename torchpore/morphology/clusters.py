@@ -31,20 +31,6 @@ def label(mask: np.ndarray, *, periodic: bool = False) -> tuple[np.ndarray, int]
     return runs.paint(merged), int(merged.max())
 
 
-def spanning(mask: np.ndarray, axis: int | None = None, *, periodic: bool = False) -> np.ndarray:
-    """The part of a mask that carries flow along ``axis``, or along any axis for None.
-
-    These are the clusters that touch both end faces or, if ``periodic``, those that wind around the cell.
-    """
-    runs = find_runs(mask)
-    return runs.paint(_crossing(runs, axis, periodic))
-
-
-def winding_axes(mask: np.ndarray) -> tuple[bool, ...]:
-    """For each axis of a periodic cell, whether any cluster of the mask winds around it."""
-    return tuple(bool(winds.any()) for winds in wrap(find_runs(mask))[1].T)
-
-
 @batched
 def connected_porosity(medium: MediumLike, axis: int | None = None) -> torch.Tensor:
     """The fraction of the sample in pores that cross it.
