@@ -35,7 +35,7 @@ _ADVICE = (
     "or pore='black' or 'white' for grey levels"
 )
 _IS_OPEN, _IS_CLEAR, _IS_DYED, _IS_PLAINLY_DYED, _IS_PORE, _IS_MICRO = 1, 2, 4, 8, 16, 32
-"""The bits of the one byte that a pixel takes while it is classified."""
+"""The bits of the one byte that a pixel takes while it is classified. The last must stay the highest."""
 
 
 @dataclass(frozen=True)
