@@ -86,7 +86,7 @@ def row_sums(start: int, stop: int, edges: Arrays, leak: ndarray, out: ndarray) 
 def restrict_swept(
     start: int, stop: int, groups: Arrays, edges: Arrays, free: Arrays, x: ndarray, coarse: ndarray
 ) -> None:
-    """Add some groups' residuals after a sweep from zero, which are what their nodes' later neighbours pull."""
+    """Sum some groups' residuals after a sweep from zero, which are what their nodes' later neighbours pull."""
     (parent, bounds, members), (first, columns, weights, stride), (last, diagonal, limit) = groups, edges, free
     blank, begin, end = uint64(len(x) - 1), 0, last
     if stop - start < len(coarse):  # a thread's share reaches only as far as its members
@@ -94,6 +94,8 @@ def restrict_swept(
         for at in range(uint64(bounds[start]), uint64(bounds[stop])):
             begin, end = min(begin, members[at]), max(end, (members[at] + 1) * (members[at] < last))
     zero = get(x, blank)
+    for group in range(uint64(start), uint64(stop)):
+        put(coarse, group, zero)
     for i in range(uint64(begin), uint64(end)):
         if start <= parent[i] < stop:
             (at, count), total = span(first, i), zero
@@ -116,7 +118,9 @@ def residual(start: int, stop: int, edges: Arrays, keep: float, b: ndarray, x: n
 
 @kernel
 def restrict(parent: ndarray, fine: ndarray, coarse: ndarray) -> None:
-    """Add each node's value to its group's."""
+    """Sum the nodes' values by group."""
+    for group in range(uint64(len(coarse))):
+        put(coarse, group, 0)
     for i in range(uint64(len(parent))):
         put(coarse, parent[i], get(coarse, parent[i]) + get(fine, i))
 

@@ -75,7 +75,7 @@ def minres(system: Accumulating, x: torch.Tensor, residual: torch.Tensor) -> Ste
         if beta == 0:
             continue
         alpha = float(dot(system.accumulate(z, 1 / beta, v_old, -beta / beta_old), z)) / beta
-        v, v_old = v_old.sub_(v, alpha=alpha / beta), v
+        v, v_old = add_scaled(v_old, -alpha / beta, v, v_old), v
 
         # One more column of the Lanczos matrix's QR factors. The direction is (z/β − near·w − far·w_old)/pivot.
         above = beta if scale else 0.0
@@ -88,7 +88,7 @@ def minres(system: Accumulating, x: torch.Tensor, residual: torch.Tensor) -> Ste
         pivot = math.hypot(lead, beta_next)
         cos_old, sin_old, cos, sin = cos, sin, lead / pivot, beta_next / pivot
         own, length, remainder = cos_old * remainder, cos * remainder, -sin * remainder
-        x.add_(w, alpha=length / (beta * pivot))
+        add_scaled(x, length / (beta * pivot), w, x)
         scale, scale_old = 1 / (beta * pivot), scale
 
         # The same recurrence gives w·r and w·A w for the last two directions, and so the gain, with no pass over x.

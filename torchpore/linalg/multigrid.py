@@ -14,7 +14,7 @@ from torchpore.linalg.coarsening import Coarse
 from torchpore.linalg.graph import Graph
 from torchpore.linalg.laplacian import Laplacian
 from torchpore.linalg.sparse import assembled, beside, csr, product, starts
-from torchpore.linalg.vectors import NUMPY_DTYPES, compiled, plain, run, zeros
+from torchpore.linalg.vectors import NUMPY_DTYPES, add_scaled, compiled, plain, run, zeros
 
 Schedule = Sequence[tuple[int, float]]
 W_CYCLE = ((2, 1.8),)
@@ -67,11 +67,11 @@ class Multigrid:
         diagonal, shift, limit = plain(self._diagonal), number(self._shift), number(self._limit)
         run(kernels.divide, *sweep[0], diagonal, shift, b, x)
         if len(sweep) > 2:
-            x[sweep[0][1] :].zero_()
+            plain(x)[sweep[0][1] :] = 0
         for colour in sweep[1:]:
             run(kernels.relax, *colour, edges, diagonal, shift, b, x)
         # The last colour has no residual, and the sweep back overwrites it, so the transfers leave it out.
-        last, residual = sweep[-1][0], self._coarse.rhs(b).zero_()
+        last, residual = sweep[-1][0], self._coarse.rhs(b)
         lists = plain(groups.parent), plain(groups.bounds), plain(groups.members)
         run(kernels.restrict_swept, 0, len(residual), lists, edges, (last, diagonal, limit), x, residual)
         correction = number(self._coarse.boost), self._coarse(residual)
@@ -140,8 +140,8 @@ class _Level:
         cycle = self._cycle if compiled(b) else self._cycle_with_torch
         cycle(b, x, work)
         if self._twice:
-            cycle(b.sub_(self._matrix.multiply(x, work)), more[0], work)
-            x += more[0]
+            cycle(add_scaled(b, -1, self._matrix.multiply(x, work), b), more[0], work)
+            add_scaled(x, 1, more[0], x)
         return x
 
     def _work(self, like: torch.Tensor) -> tuple[torch.Tensor, ...]:
@@ -155,7 +155,7 @@ class _Level:
         keep, diagonal, arrays = number(1 - _DAMPING), plain(self._diagonal), (plain(b), plain(x))
         run(kernels.divide, 0, size, diagonal, number(0), *arrays)
         if self._next is not None and self._groups is not None:
-            parent, residual = plain(self._groups.parent), self._next.rhs(b).zero_()
+            parent, residual = plain(self._groups.parent), self._next.rhs(b)
             run(kernels.residual, 0, size, edges, keep, *arrays, out)
             kernels.restrict(parent, plain(out), plain(residual))
             correction = number(self._next.boost), self._next(residual)

@@ -1,4 +1,8 @@
-"""Long vectors: allocating, combining and multiplying them. A second axis holds several side by side."""
+"""Long vectors: allocating, combining and multiplying them. A second axis holds several side by side.
+
+On the CPU an iteration uses these and no large torch op, after which torch's threads would spin on the cores that the
+compiled loops need: that costs a quarter of a solve's time.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -74,12 +78,21 @@ def totals(a: torch.Tensor) -> torch.Tensor:
     return torch.tensor(run(_totals, 0, len(a), a, np.zeros((1, LANES))), dtype=torch.float64).sum(0)
 
 
-def add_scaled(a: torch.Tensor, factors: torch.Tensor, b: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
-    """Set ``out = a + factors·b``, with one factor for each vector."""
-    factors = factors.to(a.dtype)
-    if a.ndim == 1 or not _looped(a, b, out):
-        return torch.addcmul(a, factors, b, out=out)
-    run(_add_scaled, 0, len(a), a, factors[None], b, out)
+def add_scaled(a: torch.Tensor, factors: torch.Tensor | float, b: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
+    """Set ``out = a + factors·b``, with one factor for all or one for each vector."""
+    if _looped(a, b, out):
+        run(_add_scaled, 0, len(a), a, np.full((1, *a.shape[1:]), plain(factors), NUMPY_DTYPES[a.dtype]), b, out)
+        return out
+    if isinstance(factors, torch.Tensor):
+        return torch.addcmul(a, factors.to(a.dtype), b, out=out)
+    return torch.add(a, b, alpha=factors, out=out)
+
+
+def scaled(a: torch.Tensor, factor: float, out: torch.Tensor) -> torch.Tensor:
+    """Set a 1-D ``out = factor·a``. Either may be one lane of a wider vector."""
+    if not compiled(a):
+        return torch.mul(a, factor, out=out)
+    run(_scaled, 0, len(a), a, NUMPY_DTYPES[a.dtype](factor), out)
     return out
 
 
@@ -126,6 +139,12 @@ def _add_scaled(start: int, stop: int, a: ndarray, factors: ndarray, b: ndarray,
     factor = get(factors, 0)
     for i in range(uint64(start), uint64(stop)):
         put(out, i, get(a, i) + factor * get(b, i))
+
+
+@kernel
+def _scaled(start: int, stop: int, a: ndarray, factor: float, out: ndarray) -> None:
+    for i in range(uint64(start), uint64(stop)):
+        out[i] = factor * a[i]
 
 
 @kernel

@@ -36,7 +36,10 @@ def segmentation(section: Medium, *, photograph: Any) -> Figure:
     picture = _as_rgb(_matching(photograph, section)[thinning(section.shape)])
     height, width = np.multiply(section.shape, section.steps)
     figure, pair = new_figure(1, 2, size=panel_size(height, width, 4.8))
-    titles = "photograph", "taken as pore: orange" if section.micro is None else "open pore: orange; microporous: magenta"
+    titles = (
+        "photograph",
+        "taken as pore: orange" if section.micro is None else "open pore: orange; microporous: magenta",
+    )
     for axes, image, title in zip(pair, (picture, overlay(picture, section)), titles, strict=True):
         show_image(axes, image, section)
         axes.set_title(title)

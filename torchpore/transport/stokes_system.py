@@ -4,6 +4,8 @@ A vector has four lanes for each node: the velocity on the voxel's lower face al
 less the uniform slope that drives the flow.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 
@@ -11,7 +13,7 @@ from torchpore.linalg.krylov import cg
 from torchpore.linalg.lanes import LANES
 from torchpore.linalg.multigrid import W_CYCLE
 from torchpore.linalg.solve import Pair, Stop, solve
-from torchpore.linalg.vectors import compiled, dot, run, totals, zeros
+from torchpore.linalg.vectors import add_scaled, compiled, dot, plain, run, scaled, totals, zeros
 from torchpore.transport import stencils
 from torchpore.transport.conductor import Conductor
 from torchpore.transport.domain import Domain
@@ -57,11 +59,12 @@ class StokesSystem:
             self._stencil(x.view(-1, LANES), out.view(-1, LANES), scale, keep, axis)
             return out
         # A face at an end of the sample has half a cell, so only what acts along the axis counts in full.
-        slope, (end, inner, pressure) = float(self._slopes[self.domain.open]), x.take(self._along)
-        along = torch.addcmul(end.sub_(inner), self._signs, pressure, value=1 / slope).mul_(scale * slope**2)
-        along.add_(out.take(self._ends), alpha=keep)
+        parts: Any = x.view(-1), out.view(-1), self._along, self._ends, self._signs, self._beyond
+        flow, result, places, ends, signs, beyond = map(plain, parts) if compiled(x) else parts
+        slope, (end, inner, pressure) = float(self._slopes[self.domain.open]), flow[places]
+        along = ((end - inner) * slope + signs * pressure) * (scale * slope) + keep * result[ends]
         self._stencil(x.view(-1, LANES), out.view(-1, LANES), scale, keep, axis)
-        out.put_(self._ends, along.lerp_(out.take(self._ends), 0.5)).view(-1).index_fill_(0, self._beyond, 0)
+        result[ends], result[beyond] = (along + result[ends]) / 2, 0
         return out
 
     def residual(self, x: torch.Tensor, out: torch.Tensor, axis: int) -> torch.Tensor:
@@ -78,9 +81,9 @@ class StokesSystem:
     def precondition(self, v: torch.Tensor, out: torch.Tensor) -> torch.Tensor:
         """Multigrid on the velocities. Pressure meets viscosity over short distances and Darcy's law over long ones."""
         v, rows = v.view(-1, LANES), out.view(-1, LANES)
-        self._darcy.precondition(out.view(-1)[: len(v)].copy_(v[:, 3]), self._pressure)
-        torch.add(out.view(-1)[: len(v)], self._pressure, alpha=self.resistance / _VISCOUS_SHARE, out=self._pressure)
-        torch.mul(self._pressure, _VISCOUS_SHARE, out=self._viscous.precondition(v, rows)[:, 3])
+        inflow, pressure = scaled(v[:, 3], 1, out.view(-1)[: len(v)]), self._pressure
+        add_scaled(inflow, self.resistance / _VISCOUS_SHARE, self._darcy.precondition(inflow, pressure), pressure)
+        scaled(pressure, _VISCOUS_SHARE, self._viscous.precondition(v, rows)[:, 3])
         return out
 
     def start(self) -> tuple[torch.Tensor, list[float]]:
