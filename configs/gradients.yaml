@@ -13,9 +13,9 @@ targets:
 slopes:
   edge: 40
   samples: {difference: 40, gradient: 120}
-  # These two slopes are small beside their scatter.
+  # These slopes are small beside their scatter.
   more_samples:
-    grain F: {gradient: 800, raw_size_spread: 400, raw_vacancies: 400}
+    grain F: {gradient: 3000, difference: 500, raw_elongation: 5000}
   models:
     grain: {porosity: 0.2, spacing: 10um, diameter: 150um, elongation: 0.15, vacancies: 0.05}
     gaussian: {porosity: 0.3, spacing: 10um}
