@@ -19,8 +19,9 @@ slopes:
   models:
     grain: {porosity: 0.2, spacing: 10um, diameter: 150um, elongation: 0.15, vacancies: 0.05}
     gaussian: {porosity: 0.3, spacing: 10um}
-  # Half-widths of the differences, in the units in which the parameters are stored.
-  steps: {log_diameter: 0.1, raw_size_spread: 0.25, raw_angularity: 0.25, raw_elongation: 0.25, raw_jitter: 0.15,
+  # Half-widths of the differences, in the units in which the parameters are stored. The slope of F in
+  # the elongation changes its sign within 0.25.
+  steps: {log_diameter: 0.1, raw_size_spread: 0.25, raw_angularity: 0.25, raw_elongation: 0.1, raw_jitter: 0.15,
           raw_vacancies: 0.3, raw_compaction: 0.2, raw_rounding: 0.3, raw_patchiness: 0.3, raw_roughness_1: 0.08,
           raw_roughness_2: 0.2, raw_roughness_3: 0.12, raw_roughness_4: 0.12, raw_roughness_5: 0.12,
           porosity_logit: 0.1, covariance.log_length: 0.12, covariance.logits: 0.6}
