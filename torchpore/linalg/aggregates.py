@@ -34,6 +34,11 @@ class Aggregates:
     members: torch.Tensor
     places: torch.Tensor
 
+    @property
+    def arrays(self) -> Arrays:
+        """``parent``, ``bounds`` and ``members`` as compiled loops take them."""
+        return plain(self.parent), plain(self.bounds), plain(self.members)
+
 
 def aggregate(graph: Graph, shifts: Sequence[int], leak: torch.Tensor | None = None) -> Aggregates:
     """The connected pieces of blocks that are ``2**shifts`` voxels wide.

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
-from numpy import uint64
+from numpy import ndarray, uint64
 
+from torchpore.core.threads import in_threads
 from torchpore.linalg.aggregates import Aggregates, aggregate
 from torchpore.linalg.graph import Graph
 from torchpore.linalg.kernels import Arrays, restrict, span
@@ -72,12 +74,10 @@ def galerkin(matrix: Laplacian, groups: Aggregates) -> Laplacian:
     leak = zeros((size, *matrix.leak.shape[1:]), matrix.leak)
     if compiled(leak):
         restrict(plain(parent), plain(matrix.leak), plain(leak))
-        room = graph.neighbours.numel() + 6 * size  # only the pages written are ever used
-        first, columns, weights = zeros(size + 1, parent), zeros(room, parent), zeros(room, leak)
-        scratch = zeros(size, parent), zeros(room, parent), zeros(room, leak)
-        parts = (parent, groups.bounds, groups.members), scratch, (first, columns, weights)
-        _contract(graph.arrays, *(tuple(map(plain, part)) for part in parts))
-        columns, weights = columns[: first[-1]], weights[: first[-1]]
+        shares = in_threads(_rows, 0, size - 1, graph, groups, cells=graph.size)
+        counts, columns, weights = (np.concatenate(parts) for parts in zip(*shares, strict=True))
+        first = np.pad(counts, 1).cumsum(dtype=np.int32)
+        first, columns, weights = map(torch.from_numpy, (first, columns.view(np.int32), weights))
     else:
         leak.index_add_(0, parent, matrix.leak)
         _, rows, columns, weights = graph.edges
@@ -85,14 +85,23 @@ def galerkin(matrix: Laplacian, groups: Aggregates) -> Laplacian:
     return Laplacian(Graph(columns.int(), weights, groups.places, first=first), leak)
 
 
+def _rows(start: int, stop: int, graph: Graph, groups: Aggregates) -> tuple[ndarray, ...]:
+    """Some rows of the coarse graph: their lengths, their columns and their weights."""
+    room = graph.neighbours.numel() + 6 * (stop - start)  # only the pages written are ever used
+    counts, where = np.empty(stop - start, np.int32), np.zeros(len(groups.places), np.uint32)
+    (others, columns), (parts, weights) = np.zeros((2, room), np.uint32), plain(zeros((2, room), graph.weights))
+    end = _contract(start, graph.arrays, groups.arrays, (where, others, parts), (counts, columns, weights))
+    return counts, columns[:end], weights[:end]
+
+
 @kernel
-def _contract(edges: Arrays, groups: Arrays, scratch: Arrays, rows: Arrays) -> None:
-    """Fill in the rows of the coarse graph. Short ones are padded to six, so that the loops over them are predicted."""
+def _contract(start: int, edges: Arrays, groups: Arrays, scratch: Arrays, rows: Arrays) -> int:
+    """Fill in rows, and count their entries. Short ones are padded to six, so that loops over them are predicted."""
     (first, columns, weights, stride), (parent, bounds, members) = edges, groups
-    (where, others, parts), (starts, targets, sums), size = scratch, rows, len(bounds) - 1
-    blank, end = uint64(size - 1), uint64(0)
-    for group in range(blank):
-        begin, found = end, uint64(0)
+    (where, others, parts), (counts, targets, sums) = scratch, rows
+    blank, end = uint64(len(where) - 1), uint64(0)
+    for row in range(uint64(len(counts))):
+        group, begin, found = uint64(start) + row, end, uint64(0)
         for member in range(uint64(bounds[group]), uint64(bounds[group + uint64(1)])):
             at, count = span(first, uint64(members[member]))
             for k in range(count):
@@ -108,5 +117,6 @@ def _contract(edges: Arrays, groups: Arrays, scratch: Arrays, rows: Arrays) -> N
             where[other] = after = uint64(where[other]) + new * (end - uint64(where[other]))
             targets[after - uint64(1)] = other
             sums[after - uint64(1)] += parts[edge]
-        starts[group + uint64(1)] = end = max(end, begin + uint64(6))
-    starts[-1] = starts[-2]
+        end = max(end, begin + uint64(6))
+        counts[row] = end - begin
+    return end

@@ -72,8 +72,7 @@ class Multigrid:
             run(kernels.relax, *colour, edges, diagonal, shift, b, x)
         # The last colour has no residual, and the sweep back overwrites it, so the transfers leave it out.
         last, residual = sweep[-1][0], self._coarse.rhs(b)
-        lists = plain(groups.parent), plain(groups.bounds), plain(groups.members)
-        run(kernels.restrict_swept, 0, len(residual), lists, edges, (last, diagonal, limit), x, residual)
+        run(kernels.restrict_swept, 0, len(residual), groups.arrays, edges, (last, diagonal, limit), x, residual)
         correction = number(self._coarse.boost), self._coarse(residual)
         run(kernels.prolong, 0, last, groups.parent, diagonal, limit, *correction, x)
         for colour in reversed(sweep):
