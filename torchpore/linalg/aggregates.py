@@ -1,6 +1,7 @@
 """Aggregates: the connected pieces of 2×2×2 blocks, so that the two sides of a wall never merge."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,7 +35,7 @@ class Aggregates:
     members: torch.Tensor
     places: torch.Tensor
 
-    @property
+    @functools.cached_property
     def arrays(self) -> Arrays:
         """``parent``, ``bounds`` and ``members`` as compiled loops take them."""
         return plain(self.parent), plain(self.bounds), plain(self.members)

@@ -13,7 +13,7 @@ from torchpore.linalg.graph import Graph
 from torchpore.linalg.kernels import Arrays, restrict, span
 from torchpore.linalg.laplacian import Laplacian
 from torchpore.linalg.sparse import merged
-from torchpore.linalg.vectors import compiled, kernel, plain, zeros
+from torchpore.linalg.vectors import compiled, kernel, plain, run, zeros
 
 _DIRECT_SIZE = 3000
 """The largest matrix that is left to a direct solver."""
@@ -73,7 +73,7 @@ def galerkin(matrix: Laplacian, groups: Aggregates) -> Laplacian:
     graph, parent, size = matrix.graph, groups.parent, len(groups.places)
     leak = zeros((size, *matrix.leak.shape[1:]), matrix.leak)
     if compiled(leak):
-        restrict(plain(parent), plain(matrix.leak), plain(leak))
+        run(restrict, 0, size, groups.arrays, matrix.leak, leak)
         shares = in_threads(_rows, 0, size - 1, graph, groups, cells=graph.size)
         counts, columns, weights = (np.concatenate(parts) for parts in zip(*shares, strict=True))
         first = np.pad(counts, 1).cumsum(dtype=np.int32)

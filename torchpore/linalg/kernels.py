@@ -117,12 +117,14 @@ def residual(start: int, stop: int, edges: Arrays, keep: float, b: ndarray, x: n
 
 
 @kernel
-def restrict(parent: ndarray, fine: ndarray, coarse: ndarray) -> None:
+def restrict(start: int, stop: int, groups: Arrays, fine: ndarray, coarse: ndarray) -> None:
     """Sum the nodes' values by group."""
-    for group in range(uint64(len(coarse))):
-        put(coarse, group, 0)
-    for i in range(uint64(len(parent))):
-        put(coarse, parent[i], get(coarse, parent[i]) + get(fine, i))
+    (_, bounds, members), one = groups, uint64(1)
+    for group in range(uint64(start), uint64(stop)):
+        total = get(fine, members[bounds[group]])
+        for at in range(bounds[group] + one, uint64(bounds[group + one])):
+            total += get(fine, members[at])
+        put(coarse, group, total)
 
 
 @kernel

@@ -25,13 +25,14 @@ def cg(system: System, x: torch.Tensor, residual: torch.Tensor) -> Steps:
     direction, work = zeros((2, *x.shape), x)
     norm = dot(residual, system.precondition(residual, direction))
     gain = torch.zeros_like(norm)
+    yield gain, norm
     while True:
-        yield gain, norm
         length = ratio(norm, dot(direction, system.multiply(direction, work)))
         gain = gain + length * norm
         add_scaled(x, length, direction, x)
         add_scaled(residual, -length, work, residual)
         before, norm = norm, dot(residual, system.precondition(residual, work))
+        yield gain, norm
         add_scaled(work, ratio(norm, before), direction, direction)
 
 

@@ -154,11 +154,11 @@ class _Level:
         keep, diagonal, arrays = number(1 - _DAMPING), plain(self._diagonal), (plain(b), plain(x))
         run(kernels.divide, 0, size, diagonal, number(0), *arrays)
         if self._next is not None and self._groups is not None:
-            parent, residual = plain(self._groups.parent), self._next.rhs(b)
+            groups, residual = self._groups, self._next.rhs(b)
             run(kernels.residual, 0, size, edges, keep, *arrays, out)
-            kernels.restrict(parent, plain(out), plain(residual))
+            run(kernels.restrict, 0, len(residual), groups.arrays, out, residual)
             correction = number(self._next.boost), self._next(residual)
-            run(kernels.prolong, 0, size, parent, diagonal, number(math.inf), *correction, x)
+            run(kernels.prolong, 0, size, groups.parent, diagonal, number(math.inf), *correction, x)
         run(kernels.jacobi, 0, size, edges, diagonal, keep, *arrays, out)
 
     def _cycle_with_torch(self, b: torch.Tensor, out: torch.Tensor, _: torch.Tensor) -> None:
