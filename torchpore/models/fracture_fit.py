@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its slow stats package only on first use
 import torch
-from scipy import optimize, stats
+from scipy import optimize
 
 from torchpore.core.arguments import check_choice
 from torchpore.core.errors import InputError, warn
@@ -164,7 +165,7 @@ def fit_fractures(
     intensity = density * unit_area(SIDES) * law.moment(2)
     ranked = np.argsort(seen)
     seen, shares = seen[ranked], np.cumsum(weights[ranked]) / weights.sum()
-    distance = float(stats.ks_1samp(lengths, lambda x: np.interp(x, seen, shares), method="asymp").statistic)
+    distance = float(scipy.stats.ks_1samp(lengths, lambda x: np.interp(x, seen, shares), method="asymp").statistic)
     if distance > max(0.1, 1.63 / math.sqrt(len(lengths))):
         other = "power-law" if sizes == "log-normal" else "log-normal"
         warn(
@@ -192,7 +193,7 @@ class _Cut:
     """The traces that a boundless network leaves in a window, as a weighted quasi-random sample."""
 
     def __init__(self, window: np.ndarray, strikes: np.ndarray, shortest: float) -> None:
-        size, height, turn, strike, offset, slide = stats.qmc.Sobol(6, seed=0).random(_SAMPLES).T
+        size, height, turn, strike, offset, slide = scipy.stats.qmc.Sobol(6, seed=0).random(_SAMPLES).T
         polygons = unit_polygons(np.tile([0.0, 1.0, 0.0], (_SAMPLES, 1)), turn, SIDES)
         polygons[..., 2] += height[:, None] - 0.5
         hit, ends = chords(polygons)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its slow stats package only on first use
 import torch
-from scipy import stats
 
 from torchpore.core.curves import Curves
 from torchpore.core.record import Record
@@ -176,7 +176,7 @@ def on_line(
     spread = x @ x if np.ptp(x) else math.inf  # one porosity gives no slope
     slope, freedom = x @ y / spread, max(count - 2, 1)
     variance = np.sum((y - y.mean() - slope * x) ** 2) / freedom * (1 + 1 / count + at**2 / spread)
-    return float(y.mean() + slope * at), float(stats.t.ppf(0.95, freedom) * variance**0.5)
+    return float(y.mean() + slope * at), float(scipy.stats.t.ppf(0.95, freedom) * variance**0.5)
 
 
 def line_estimate(plugs: Sequence[WellPlug], plug: WellPlug, key: str) -> PlugEstimate | None:
@@ -216,7 +216,7 @@ def score(plugs: Sequence[WellPlug], key: str) -> WellScore | None:
     if math.isnan(line_error := float(lines.mean())):
         verdict = f"Too few plugs have a porosity and a measurement to compare with {LINES[key]}. {found}. {intervals}"
         return WellScore(count, error, held, None, None, False, verdict)
-    wins, significant = error < line_error, count >= _FEW and bool(stats.ttest_rel(own, lines).pvalue < 0.1)
+    wins, significant = error < line_error, count >= _FEW and bool(scipy.stats.ttest_rel(own, lines).pvalue < 0.1)
     doubt = ", but so few plugs cannot settle it" if count < _FEW else ", but the difference could be chance"
     verdict = f"The pictures {'beat' if wins else 'do not beat'} {LINES[key]}{'' if significant else doubt}."
     verdict += f" {found}, and the line by {_factor(line_error)}. {intervals}"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import torch
-from scipy import stats
+from scipy.special import ndtr
 
 from torchpore.core.errors import InputError
 from torchpore.core.record import Record
@@ -105,7 +105,7 @@ def trace_statistics(traces: Traces) -> TraceStatistics:
         median_length=float(np.median(lengths)),
         geometric_mean_length=math.exp(logs.mean()),
         length_variance=float(lengths.var(ddof=min(1, len(lengths) - 1))),
-        log_normal_distance=_distance(stats.norm.cdf(stats.zscore(np.sort(logs)))) if logs.std() > 1e-9 else 0.0,
+        log_normal_distance=_distance(ndtr(np.sort(logs - logs.mean()) / logs.std())) if logs.std() > 1e-9 else 0.0,
         power_law_exponent=exponent,
         power_law_minimum=minimum,
         power_law_distance=distance,

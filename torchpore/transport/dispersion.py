@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its slow stats package only on first use
 import torch
-from scipy import stats
 
 from torchpore.core.arguments import check_axis, check_choice, check_count, check_tolerance
 from torchpore.core.batch import batched
@@ -170,7 +170,7 @@ def dispersion_curve(
     fitted = values > _CONVECTIVE * at_rest
     exponent = error = prefactor = math.nan
     if fitted.sum() > 1:
-        line = stats.linregress(np.log(numbers[fitted]), np.log(values[fitted] - at_rest))
+        line = scipy.stats.linregress(np.log(numbers[fitted]), np.log(values[fitted] - at_rest))
         exponent, prefactor = float(line.slope), math.exp(line.intercept)
         error = float(line.stderr) if fitted.sum() > 2 else math.nan
     return DispersionCurve(
