@@ -6,9 +6,14 @@ Lengths are in units of about one diameter, and springs and masses are 1.
 
 import numba
 import numpy as np
+from numpy import uint64
+
+from torchpore.core.threads import in_threads
 
 _SKIN = 0.3
 """Pairs are listed out to this gap, so the list holds until some sphere has moved half of it."""
+_CANDIDATES = 60
+"""About how many spheres lie in the cells around one."""
 
 
 def relax(
@@ -25,14 +30,16 @@ def relax(
     weights = gravity * (2 * radii) ** 3
     while steps > 0:
         if not walls:
-            centres = _wrap(centres, box)
+            _wrap(centres, box)
         pairs = _near_pairs(centres, radii, None if walls else box)
         steps -= _advance(centres, velocity, radii, pairs, box, walls, weights, state, steps)
     return centres if walls else _wrap(centres, box), float(state[3])
 
 
 def _wrap(centres: np.ndarray, box: np.ndarray) -> np.ndarray:
-    return centres % box % box  # a tiny negative number wraps to the box's own length the first time
+    for _ in range(2):  # a tiny negative number wraps to the box's own length the first time
+        np.mod(centres, box, out=centres, where=(centres < 0) | (centres >= box))
+    return centres
 
 
 def _near_pairs(centres: np.ndarray, radii: np.ndarray, box: np.ndarray | None) -> np.ndarray:
@@ -45,14 +52,20 @@ def _near_pairs(centres: np.ndarray, radii: np.ndarray, box: np.ndarray | None) 
     order = cells.argsort(kind="stable")
     starts = np.searchsorted(cells[order], np.arange(counts.prod() + 1))
     arguments = (centres[order] - low, radii[order], starts, counts, span, box is not None)
-    found = _list_pairs(pairs := np.empty((12 * len(radii), 2), np.int64), *arguments)
-    if found > len(pairs):
-        _list_pairs(pairs := np.empty((found, 2), np.int64), *arguments)
-    return order[pairs[:found]]
+
+    def some(start: int, stop: int) -> np.ndarray:
+        found = _list_pairs(start, stop, pairs := np.empty((12 * (stop - start), 2), np.int64), *arguments)
+        if found >= len(pairs):
+            _list_pairs(start, stop, pairs := np.empty((found + 1, 2), np.int64), *arguments)
+        return order[pairs[:found]]
+
+    return np.concatenate(in_threads(some, 0, len(radii), cells=_CANDIDATES * len(radii)))
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@numba.njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
 def _list_pairs(
+    start: int,
+    stop: int,
     pairs: np.ndarray,
     x: np.ndarray,
     radii: np.ndarray,
@@ -61,10 +74,12 @@ def _list_pairs(
     span: np.ndarray,
     periodic: bool,
 ) -> int:
-    """Each sphere lists its smaller neighbours, while ``pairs`` has room; returns how many there are."""
-    found, first, last = 0, np.empty(3, np.int64), np.empty(3, np.int64)
-    for i in range(len(x)):
-        reach = 2 * radii[i] + _SKIN
+    """Each sphere lists its smaller neighbours, while ``pairs`` has a row to spare; returns how many there are."""
+    found, spare, first, last = uint64(0), uint64(len(pairs) - 1), np.empty(3, np.int64), np.empty(3, np.int64)
+    periods = span if periodic else 3 * span
+    for i in range(uint64(start), uint64(stop)):
+        own, radius = (x[i, 0], x[i, 1], x[i, 2]), radii[i]
+        reach = 2 * radius + _SKIN
         for k in range(3):
             low = np.floor((x[i, k] - reach) * counts[k] / span[k])
             first[k] = low % counts[k]
@@ -75,16 +90,15 @@ def _list_pairs(
                 for turn in range(2):  # the cells of a row are one run of spheres, or two if it wraps
                     begin = 0 if turn else first[2]
                     end = max(last[2] - counts[2], 0) if turn else min(last[2], counts[2])
-                    for j in range(starts[row + begin], starts[row + end]):
+                    for j in range(uint64(starts[row + begin]), uint64(starts[row + end])):
                         square = 0.0
                         for k in range(3):
-                            gap = abs(x[i, k] - x[j, k])
-                            square += (min(gap, span[k] - gap) if periodic else gap) ** 2
-                        near = square < (radii[i] + radii[j] + _SKIN) ** 2
-                        if near and (radii[j] < radii[i] or (radii[j] == radii[i] and j < i)):
-                            if found < len(pairs):
-                                pairs[found, 0], pairs[found, 1] = i, j
-                            found += 1
+                            gap = abs(own[k] - x[j, k])
+                            square += min(gap, periods[k] - gap) ** 2
+                        # Every pair is written and only some are kept, since a branch could not be predicted.
+                        smaller = (radii[j] < radius) | ((radii[j] == radius) & (j < i))
+                        pairs[min(found, spare), 0], pairs[min(found, spare), 1] = i, j
+                        found += uint64(smaller & (square < (radius + radii[j] + _SKIN) ** 2))
     return found
 
 
