@@ -27,29 +27,29 @@ class _Rings:
     def __init__(self, pore: np.ndarray, valid: np.ndarray) -> None:
         self.rest = valid & ~pore
         distance = ndimage.distance_transform_edt(~pore) if pore.any() else np.full(pore.shape, np.inf)
-        self.ring = np.where(self.rest, np.searchsorted(_RINGS, distance), len(_RINGS) + 1)
-        self.pairs = [(self.rest[lag:] & self.rest[:-lag], self.rest[:, lag:] & self.rest[:, :-lag]) for lag in _LAGS]
-        self.totals = np.r_[
-            self._by_ring(self.rest),
-            self._by_ring(self.pairs[0][0]),
-            [sum(map(np.count_nonzero, pair)) for pair in self.pairs],
-        ]
+        ring = np.searchsorted(_RINGS, distance)
+        self._rings = np.packbits(self.rest & (ring == np.arange(len(_RINGS) + 1)[:, None, None]), 2)
+        self._pairs = _pairs(self.rest, np.bitwise_and)
+        self.totals = self._counted(self.rest, self._pairs)
 
     def counts(self, micro: np.ndarray) -> np.ndarray:
         """Out of `totals`: the phase in each ring, its edges in each ring, and the pairs that it splits at each lag.
 
         Lining shows in the first, the size of patches in the last, and whole grains in edges that keep to the necks.
         """
-        split = [
-            ((micro[lag:] ^ micro[:-lag]) & down, (micro[:, lag:] ^ micro[:, :-lag]) & across)
-            for lag, (down, across) in zip(_LAGS, self.pairs, strict=True)
-        ]
-        return np.r_[
-            self._by_ring(micro), self._by_ring(split[0][0]), [sum(map(np.count_nonzero, pair)) for pair in split]
-        ]
+        split = zip(_pairs(micro, np.bitwise_xor), self._pairs, strict=True)
+        return self._counted(micro, [differ & inside for differ, inside in split])
 
-    def _by_ring(self, cells: np.ndarray) -> np.ndarray:
-        return np.bincount(self.ring[: len(cells)][cells], minlength=len(_RINGS) + 2)[:-1]
+    def _counted(self, cells: np.ndarray, pairs: list[np.ndarray]) -> np.ndarray:
+        ringed = self._rings & np.packbits(cells, 1), self._rings[:, :-1] & pairs[0]
+        by_lag = np.reshape([np.bitwise_count(each).sum(dtype=int) for each in pairs], (2, -1)).sum(0)
+        return np.concatenate([*(np.bitwise_count(each).sum((1, 2), dtype=int) for each in ringed), by_lag])
+
+
+def _pairs(cells: np.ndarray, join: np.ufunc) -> list[np.ndarray]:
+    """The cells joined with those at each lag, down and then across, packed eight to a byte."""
+    packed = np.packbits(cells, 1), np.packbits(cells.T.copy(), 1)
+    return [join(rows[lag:], rows[:-lag]) for rows in packed for lag in _LAGS]
 
 
 def fit_micro(model: Model, evidence: Evidence, *, seed: int) -> MicroPhase | None:
