@@ -13,7 +13,7 @@ from torchpore.plots import camera
 from torchpore.plots.camera import AZIMUTH, ELEVATION, Camera
 from torchpore.plots.dispatch import kinds
 from torchpore.plots.flow import _trace
-from torchpore.plots.style import OUTSIDE, PORE, SOLID, rgb
+from torchpore.plots.style import OUTSIDE, PORE, SOLID, PowerFormatter, new_figure, rgb
 
 
 @pytest.fixture(autouse=True)
@@ -147,3 +147,24 @@ def test_streamlines_follow_the_flow():
     np.testing.assert_allclose(np.cross(second - first, [2, 1, 0]), 0, atol=1e-9)
     assert speeds == pytest.approx(5**0.5)
     assert np.ptp(first[:, 0]) > 28
+
+
+@pytest.mark.parametrize(("top", "power", "label"), [(4e5, "×10⁵", "4"), (4e-12, "×10⁻¹²", "4"), (40, "", "40")])
+def test_ticks_share_a_power_of_ten_only_when_they_need_one(top, power, label):
+    figure, axes = new_figure()
+    axes.set(ylim=(0, top), yticks=[0, top])
+    axes.yaxis.set_major_formatter(PowerFormatter())
+    figure.canvas.draw()
+    assert (axes.yaxis.offsetText.get_text(), axes.get_yticklabels()[-1].get_text()) == (power, label)
+
+
+def test_rays_enter_and_leave_a_box_by_the_faces_that_they_name():
+    view = Camera((3, 4, 5), AZIMUTH, ELEVATION)
+    rays, low, high = view.rays(), np.array([0.5, 1, 0]), np.array([3, 3, 4])
+    enter, leave, *faces = view.crossing(rays, low, high)
+    hit = enter < leave
+    for distance, face, walls in zip((enter, leave), faces, ([3, 1, 4], [0.5, 3, 0]), strict=True):
+        points = rays[hit] + distance[hit, None] * view.ahead
+        assert set(face[hit]) == {0, 1, 2}
+        assert points[np.arange(hit.sum()), face[hit]] == pytest.approx(np.take(walls, face[hit]))
+        assert points == pytest.approx(points.clip(low, high))

@@ -46,15 +46,19 @@ class Camera:
 
     def rays(self) -> np.ndarray:
         """(height × width, 3): where each pixel's ray crosses the plane through the centre of the box."""
-        rows, columns = np.indices((self.height, self.width)).reshape(2, -1)
-        return (np.stack([columns, rows], 1) - self._centre[:2]) / self.scale @ self.basis[:2] + self.size / 2
+        across, up = (
+            np.outer((np.arange(count) - self._centre[axis]) / self.scale, self.basis[axis])
+            for axis, count in enumerate((self.width, self.height))
+        )
+        return (up[:, None] + (across + self.size / 2)).reshape(-1, 3)
 
     def crossing(self, rays: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:
         """Where along each ray it enters and leaves a box, and the axes of the faces by which it does."""
         ahead = np.where(np.abs(self.ahead) < 1e-12, 1e-12, self.ahead)
-        enter = (np.where(ahead > 0, low, high) - rays) / ahead
-        leave = (np.where(ahead > 0, high, low) - rays) / ahead
-        return enter.max(1), leave.min(1), enter.argmax(1), leave.argmin(1)
+        along = rays.T.copy() / ahead[:, None]  # NumPy is slow over a short last axis
+        enters, leaves = (bound[:, None] - along for bound in np.sort([low / ahead, high / ahead], 0))
+        enter, leave = enters.max(0), leaves.min(0)
+        return enter, leave, _which(enters, enter), _which(leaves, leave)
 
     def light(self, depth: np.ndarray, normals: np.ndarray, colours: np.ndarray) -> np.ndarray:
         """An RGBA picture from each pixel's depth (infinite where empty) and, for the others, normals and colours."""
@@ -62,13 +66,13 @@ class Camera:
         lamp = np.array([-0.35, 0.65, -0.67])
         half = (lamp - [0, 0, 1]) / np.linalg.norm(lamp - [0, 0, 1])
         diffuse = 0.46 + 0.44 * (normals @ lamp).clip(0) + 0.3 * (-normals[:, 2]).clip(0)
-        gloss = 0.22 * (normals @ half).clip(0) ** 40
+        gloss = 0.22 * (normals @ half).clip(0.5) ** 40
         # What lies deeper than its surroundings gets less light (Luft, Colditz and Deussen's unsharp depth mask).
-        shade = np.ones(len(normals))
+        shade = np.ones(len(normals), np.float32)
         filled, weight = np.where(seen, depth, 0).astype(np.float32), seen.astype(np.float32)
         for width in (9, 41):
             around = [ndimage.uniform_filter(image, width)[seen] for image in (filled, weight)]
-            shade *= 1 - 0.33 * np.tanh((depth[seen] - around[0] / around[1]).clip(0) / (1.2 * width))
+            shade *= 1 - 0.33 * np.tanh((filled[seen] - around[0] / around[1]).clip(0) / (1.2 * width))
         picture = np.zeros((*depth.shape, 4), np.float32)
         picture[seen, :3] = ((colours * diffuse[:, None] + gloss[:, None]) * shade[:, None]).clip(0, 1)
         picture[seen, 3] = 1
@@ -104,3 +108,8 @@ class Camera:
         text, angle = (f"{text} →", angle) if -90 < angle <= 90.001 else (f"← {text}", angle + 180)
         label = axes.annotate(text, tuple(middle), tuple(10 * outward), textcoords="offset points", fontsize=9)
         label.set(ha="center", va="center", rotation=angle, rotation_mode="anchor", annotation_clip=False)
+
+
+def _which(three: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The first of three rows that holds each chosen value."""
+    return (three[0] != chosen) * (1 + (three[1] != chosen))

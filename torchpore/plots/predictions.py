@@ -15,7 +15,7 @@ from torchpore.core.units import MILLIDARCY
 from torchpore.plots.correlation import correlation_curves
 from torchpore.plots.dispatch import draws
 from torchpore.plots.sections import panel_size, phase_image, show_image
-from torchpore.plots.style import BLUE, INK, ORANGE, display_unit, new_figure, plain, scale_bar
+from torchpore.plots.style import BLUE, INK, ORANGE, PowerFormatter, display_unit, new_figure, plain, scale_bar
 from torchpore.statistics.porosity import porosity
 
 
@@ -83,7 +83,7 @@ def correlation(prediction: Predicted) -> Figure:
     faded = lags[(values < 0.1) & (lags > 0)]
     labels = ["sections" if prediction.sections else "table", "reconstruction"]
     figure = correlation_curves(curves, labels=labels, max_lag=min(reach, 5 * faded[0]) if len(faded) else reach)
-    figure.axes[0].set_ylabel("autocorrelation $R_Z$")
+    figure.axes[0].set_ylabel("autocorrelation")
     return figure
 
 
@@ -98,6 +98,7 @@ def matched(matches: Sequence[Matched], *, unit: str | None = None) -> Figure:
     """Descriptors as measured and as fitted. ``unit`` is that of their lengths: ``"m"`` or ``"voxel"``."""
     columns = 2 if len(matches) == 4 else min(len(matches), 3)
     figure, grid = new_figure(math.ceil(len(matches) / columns), columns, size=(3.5, 2.8), squeeze=False)
+    figure.set_layout_engine("tight", pad=0.4, h_pad=1.2, rect=None)  # this one measures the many panels only once
     for axes in grid.flat[len(matches) :]:
         axes.set_axis_off()
     for axes, match in zip(grid.flat, matches, strict=False):
@@ -107,7 +108,7 @@ def matched(matches: Sequence[Matched], *, unit: str | None = None) -> Figure:
         axes.errorbar(lengths * factor, to_numpy(match.measured), bars, fmt="o", ms=3, lw=1, label="sections")
         axes.plot(lengths * factor, to_numpy(match.fitted), color=ORANGE, label="model")
         axes.set(xlabel=f"{plain(match.variable)} ({symbol})", title=plain(match.name))
-        axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
+        axes.yaxis.set_major_formatter(PowerFormatter())
     grid.flat[0].legend()
     return figure
 

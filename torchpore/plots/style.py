@@ -13,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import ScalarFormatter
 
 from torchpore.core.errors import InputError
 
@@ -63,6 +64,23 @@ class Picture(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png")
         return buffer.getvalue()
+
+
+class PowerFormatter(ScalarFormatter):
+    """Ticks that share a power of ten if they are large or small. It is plain text, as formulas are slow to set."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-3, 4))
+
+    def get_offset(self) -> str:
+        _, _, power = super().get_offset().partition("e")
+        return power and f"×10{superscript(power)}"
+
+
+def superscript(number: object) -> str:
+    """A whole number as a power."""
+    return str(number).translate(str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def new_figure(

@@ -26,6 +26,7 @@ from torchpore.core.units import MILLIDARCY, format_length
 from torchpore.io.atomic import PathLike, check_writable, write_text
 from torchpore.measurements.measure import Measurements
 from torchpore.plots.dispatch import kinds, plot
+from torchpore.plots.style import superscript
 from torchpore.prediction.plug import PlugEstimate
 from torchpore.prediction.records import Estimate, Prediction
 from torchpore.report.summary import describe_anisotropy
@@ -260,7 +261,7 @@ def _number(value: Any, digits: int = 3) -> str:
     mantissa, _, power = f"{number:.{digits - 1}e}".partition("e")
     if -4 < int(power) < 6:
         return f"{float(f'{mantissa}e{power}'):,.{max(digits - 1 - int(power), 0)}f}" if number else "0"
-    return f"{mantissa} × 10{str(int(power)).translate(str.maketrans('-0123456789', '⁻⁰¹²³⁴⁵⁶⁷⁸⁹'))}"
+    return f"{mantissa} × 10{superscript(int(power))}"
 
 
 def _voxel(medium: Medium) -> str:
