@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from torchpore.linalg.gauss_newton import GaussNewton
+from torchpore.linalg.gauss_newton import GaussNewton, differences
 
 
 class Linear:
@@ -14,6 +14,27 @@ class Linear:
 
     def bracket(self, point):
         return point - 20, point + 20
+
+
+class Cubes:
+    """The cubes of two parameters that lie between 0 and 1."""
+
+    asked = 0
+
+    def residuals(self, points, *, quick=False):
+        self.asked += len(points)
+        return points**3
+
+    def bracket(self, point):
+        return np.maximum(point - 0.1, 0), np.minimum(point + 0.1, 1)
+
+
+@pytest.mark.parametrize(("central", "slopes", "asked"), [(True, [0.76, 2.71], 4), (False, [0.91, 2.71], 3)])
+def test_differences_stay_within_the_bounds_and_one_sided_ones_ask_less(central, slopes, asked):
+    jacobian, widths = differences(problem := Cubes(), np.array([0.5, 1.0]), central=central)
+    assert jacobian == pytest.approx(np.diag(slopes))
+    assert widths == pytest.approx([0.1, 0.05])
+    assert problem.asked == asked
 
 
 def test_descent_stops_at_the_bound_and_averaging_at_the_truncated_normals_mean():

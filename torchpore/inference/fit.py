@@ -218,7 +218,7 @@ def fit_source(
 def _candidate(family: Family, evidence: Evidence, porosity: float, seed: int, log_dir: PathLike | None) -> Candidate:
     fit_seed, check_seed = spawn_seeds(seed, 2)
     model = family.fit(evidence, porosity, seed=fit_seed, log_dir=log_dir).to(family.device)
-    descriptors = evidence.simulate(model, check_seed)
+    descriptors = family._simulate(evidence, model, check_seed)
     return Candidate(family, model, descriptors, evidence.misfit(descriptors))
 
 

@@ -109,7 +109,7 @@ class _Steering:
 
     def _least_harm(self, gap: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """The move that closes the gap, or a stride of it, with the least change in the descriptors."""
-        jacobian, widths = differences(self.problem, self.point, quick=True)
+        jacobian, widths = differences(self.problem, self.point)
         widths = np.where(self.problem.steerable, widths, 1e-9 * widths)
         # Only the gap is asked for. Were the sections' residuals too, they would pull each step back.
         residuals = np.r_[np.zeros(len(jacobian)), -_WEIGHT * gap * _STRIDE / np.abs(gap).max(initial=_STRIDE)]

@@ -29,17 +29,17 @@ class GaussNewton:
     """Holds the ``point`` so far and the ``cost`` (the sum of squares) last seen.
 
     `descend` finds the valley on one set of random numbers. `average` then settles in it on fresh ones each time,
-    because the best point of any one simulation is as noisy as that simulation.
+    because the best point of any one simulation is as noisy as that simulation. ``central`` is as in `differences`.
     """
 
-    def __init__(self, problem: Problem, start: np.ndarray) -> None:
+    def __init__(self, problem: Problem, start: np.ndarray, *, central: bool = True) -> None:
         self.problem, self.point, self.cost = problem, start, math.inf
-        self._damping = 0.3
+        self._central, self._damping = central, 0.3
         self._seen: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     def descend(self) -> None:
         """Take one quick Jacobian, and as many damped steps as it is good for."""
-        jacobian, widths = differences(self.problem, self.point, quick=True)
+        jacobian, widths = differences(self.problem, self.point, central=self._central)
         (residuals,) = self.problem.residuals(self.point[None])
         for _ in range(_TRIES):
             trial = damped_step(self.problem, self.point, residuals, jacobian, widths, self._damping)
@@ -52,7 +52,7 @@ class GaussNewton:
 
     def average(self) -> None:
         """Linearise here, pool that with the later two thirds of such steps, and move to their posterior mean."""
-        jacobian, widths = differences(self.problem, self.point, quick=True)
+        jacobian, widths = differences(self.problem, self.point, central=self._central)
         self._seen.append((self.point, self.problem.residuals(self.point[None])[0], jacobian))
         point, residuals, jacobian = (
             np.mean(part, 0) for part in zip(*self._seen[len(self._seen) // 3 :], strict=True)
@@ -63,14 +63,20 @@ class GaussNewton:
         self.point = _posterior_mean(self.problem, point, np.r_[residuals, np.zeros(len(point))], matrix)
 
 
-def differences(problem: Problem, point: np.ndarray, *, quick: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """The Jacobian by central differences, and the half-width of each."""
+def differences(problem: Problem, point: np.ndarray, *, central: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """The Jacobian of the quick residuals, and the half-width of each bracket.
+
+    Differences that are not ``central`` go from the point to the bracket's further end, at half the cost.
+    """
     below, above = problem.bracket(point)
-    points = np.array(
-        [np.where(moved, end, point) for moved in np.eye(len(point), dtype=bool) for end in (below, above)]
-    )
-    found = problem.residuals(points, quick=quick)
-    return (found[1::2] - found[::2]).T / (above - below), (above - below) / 2
+    moves, widths = np.eye(len(point), dtype=bool), (above - below) / 2
+    if central:
+        points = np.array([np.where(moved, end, point) for moved in moves for end in (below, above)])
+        found = problem.residuals(points, quick=True)
+        return (found[1::2] - found[::2]).T / (above - below), widths
+    ends = np.where(above - point > 0.99 * widths, above, below)
+    found = problem.residuals(np.vstack([point, np.where(moves, ends, point)]), quick=True)
+    return (found[1:] - found[0]).T / (ends - point), widths
 
 
 def damped_step(

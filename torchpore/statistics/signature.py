@@ -34,8 +34,8 @@ CURVES = {
 KEYS = [(name, point) for name, (_, points) in CURVES.items() for point in points]
 _INDEX = {key: index for index, key in enumerate(KEYS)}
 _WALK = 8
-_CACHED = 2
-"""Packed arrays that the CPU works on at once: more leave its cache."""
+_CACHED = 4
+"""Packed arrays that the CPU works on at once: more leave its cache, and with fewer its threads queue for the GIL."""
 _FEATURE = 40
 """The area, and about the perimeter, of a small feature in pixels."""
 _SHRINK = 0.5

@@ -75,6 +75,10 @@ class Family:
         model = self.model(porosity=porosity, spacing=evidence.spacing)
         return fit_loss(model, loss, shape=(math.ceil(10 * reach / evidence.pixel),) * 2, seed=seed, log_dir=log_dir)
 
+    def _simulate(self, evidence: Evidence, model: Model, seed: int) -> np.ndarray:
+        """The descriptors of the model that `fit` gave, on fresh random numbers."""
+        return evidence.simulate(model, seed)
+
     def steering(self, model: Model) -> tuple[Adjustable, np.ndarray]:
         """The changes that may bring the fitted model to a plug's K or F, and the point at which it stands."""
         raise InputError(f"the {model.family} family cannot be steered to a plug's K or F: use loss= for that")

@@ -69,6 +69,12 @@ class GrainFamily(Family):
         self.point = fit_grains(self.problem, seed=seed, quick=self.quick, log_dir=log_dir)
         return self.problem.model(self.point, porosity)
 
+    def _simulate(self, evidence: Evidence, model: Model, seed: int) -> np.ndarray:
+        if not self.quick:
+            return super()._simulate(evidence, model, seed)
+        self.problem.redraw(seed)  # many cuts through a small bed spare the packing of a large one
+        return self.problem.descriptors(self.point[None])[0]
+
     def steering(self, model: Model) -> tuple[Adjustable, np.ndarray]:
         return self.problem, self.point
 
@@ -152,7 +158,7 @@ class GrainProblem:
 
 def fit_grains(problem: GrainProblem, *, seed: int, quick: bool = False, log_dir: PathLike | None = None) -> np.ndarray:
     """The mean point that the sections and the priors allow."""
-    evidence, solver = problem.evidence, GaussNewton(problem, problem.start)
+    evidence, solver = problem.evidence, GaussNewton(problem, problem.start, central=not quick)
     descents, averages = _QUICK_STEPS if quick else _STEPS
     seeds = spawn_seeds(seed, descents + averages)
     with Board(problem.family.family, len(seeds), log_dir) as board:
