@@ -56,7 +56,7 @@ def _near_pairs(centres: np.ndarray, radii: np.ndarray, box: np.ndarray | None) 
     def some(start: int, stop: int) -> np.ndarray:
         found = _list_pairs(start, stop, pairs := np.empty((12 * (stop - start), 2), np.int64), *arguments)
         if found >= len(pairs):
-            _list_pairs(start, stop, pairs := np.empty((found + 1, 2), np.int64), *arguments)
+            _list_pairs(start, stop, pairs := np.empty((int(found) + 1, 2), np.int64), *arguments)
         return order[pairs[:found]]
 
     return np.concatenate(in_threads(some, 0, len(radii), cells=_CANDIDATES * len(radii)))
@@ -73,7 +73,7 @@ def _list_pairs(
     counts: np.ndarray,
     span: np.ndarray,
     periodic: bool,
-) -> int:
+) -> uint64:
     """Each sphere lists its smaller neighbours, while ``pairs`` has a row to spare; returns how many there are."""
     found, spare, first, last = uint64(0), uint64(len(pairs) - 1), np.empty(3, np.int64), np.empty(3, np.int64)
     periods = span if periodic else 3 * span

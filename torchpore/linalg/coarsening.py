@@ -75,9 +75,8 @@ def galerkin(matrix: Laplacian, groups: Aggregates) -> Laplacian:
     if compiled(leak):
         run(restrict, 0, size, groups.arrays, matrix.leak, leak)
         shares = in_threads(_rows, 0, size - 1, graph, groups, cells=graph.size)
-        counts, columns, weights = (np.concatenate(parts) for parts in zip(*shares, strict=True))
-        first = np.pad(counts, 1).cumsum(dtype=np.int32)
-        first, columns, weights = map(torch.from_numpy, (first, columns.view(np.int32), weights))
+        counts, columns, weights = (torch.from_numpy(np.concatenate(parts)) for parts in zip(*shares, strict=True))
+        first = torch.from_numpy(np.pad(counts.numpy(), 1).cumsum(dtype=np.int32))
     else:
         leak.index_add_(0, parent, matrix.leak)
         _, rows, columns, weights = graph.edges
@@ -87,15 +86,17 @@ def galerkin(matrix: Laplacian, groups: Aggregates) -> Laplacian:
 
 def _rows(start: int, stop: int, graph: Graph, groups: Aggregates) -> tuple[ndarray, ...]:
     """Some rows of the coarse graph: their lengths, their columns and their weights."""
-    room = graph.neighbours.numel() + 6 * (stop - start)  # only the pages written are ever used
+    first, (_, bounds, members) = plain(graph.first), groups.arrays
+    nodes = members[bounds[start] : bounds[stop]]
+    room = 6 * (stop - start) + (6 * len(nodes) if first is None else int((first[nodes + 1] - first[nodes]).sum()))
     counts, where = np.empty(stop - start, np.int32), np.zeros(len(groups.places), np.uint32)
     (others, columns), (parts, weights) = np.zeros((2, room), np.uint32), plain(zeros((2, room), graph.weights))
     end = _contract(start, graph.arrays, groups.arrays, (where, others, parts), (counts, columns, weights))
-    return counts, columns[:end], weights[:end]
+    return counts, columns[:end].view(np.int32), weights[:end]
 
 
 @kernel
-def _contract(start: int, edges: Arrays, groups: Arrays, scratch: Arrays, rows: Arrays) -> int:
+def _contract(start: int, edges: Arrays, groups: Arrays, scratch: Arrays, rows: Arrays) -> uint64:
     """Fill in rows, and count their entries. Short ones are padded to six, so that loops over them are predicted."""
     (first, columns, weights, stride), (parent, bounds, members) = edges, groups
     (where, others, parts), (counts, targets, sums) = scratch, rows
