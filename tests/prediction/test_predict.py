@@ -133,7 +133,7 @@ def test_realisations_are_added_only_while_their_chance_matters():
     many_grains = tp.GrainModel(porosity=0.35, spacing="4um", diameter="20um", size_spread=0)
     few_grains = tp.GrainModel(porosity=0.12, spacing="4um", diameter="60um")
     steady, scattered = (tp.predict(sections, **how | {"model": model}) for model in (many_grains, few_grains))
-    assert len(steady.permeability.realisations) == 2
+    assert len(steady.permeability.realisations) == 3
     assert len(scattered.permeability.realisations) > 3
 
 

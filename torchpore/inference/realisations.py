@@ -43,7 +43,7 @@ class Effort(NamedTuple):
     most: int
 
 
-USUAL, QUICK = Effort(8.5, 1.35e6, 2, 8), Effort(6.0, 3e5, 1, 3)
+USUAL, QUICK = Effort(8.5, 1.35e6, 3, 8), Effort(6.0, 3e5, 1, 3)
 
 
 class Box(NamedTuple):

@@ -13,7 +13,7 @@ from torchpore.core.results import TransportTensor
 from torchpore.fields.threshold import threshold
 from torchpore.inference.families.base import Pair
 from torchpore.inference.fit import Fitted
-from torchpore.inference.realisations import TOLERANCE, USUAL, Box, Sampling, Solved, chance, draw, draw_field, solve
+from torchpore.inference.realisations import TOLERANCE, Box, Sampling, Solved, chance, draw, draw_field, solve
 from torchpore.models.micro_phase import highest_outside
 from torchpore.prediction.budget import Imaged
 from torchpore.prediction.plug import PlugRock, Steps
@@ -78,8 +78,8 @@ def _narrowed(rock: PlugRock, imaged: Imaged) -> tuple[_Conductances, Pair]:
     if rock.flowing_porosity > 0.995 * model.porosity or not whole.flow:
         return whole, imaged.errors["realisations"]
     seeds, least, enough = imaged.sampling
-    # A plug's interval is at least twice as wide as the image's, and so it bears twice the chance.
-    sampling = Sampling(seeds if rock.resolved else seeds[:1], min(least, USUAL.least), 2 * enough)
+    # A plug's interval is at least twice as wide as the image's, so it bears twice the chance and fewer solves.
+    sampling = Sampling(seeds if rock.resolved else seeds[:1], min(least, 2), 2 * enough)
     solved = sampling.run(lambda seed: solve(draw(model, box, seed, rock.flowing_porosity), box, imaged.solver))
     triples = zip(whole, _means(solved), _means(imaged.solved, len(solved.permeability)), strict=True)
     narrowed = _Conductances(*(mean * after / before if before else 0.0 for mean, after, before in triples))

@@ -90,7 +90,7 @@ def predict(
     method : {"stokes", "watershed", "skeleton"}
         Flow on the voxels, or on a network extracted from them.
     realisations : int, optional
-        By default two to eight: until their chance adds little to the model's error.
+        By default three to eight: until their chance adds little to the model's error.
     shape : three ints, optional
         The box; by default 15 to 36 decay lengths of the correlation wide, the more the tighter the rock.
     spacing : length, optional
