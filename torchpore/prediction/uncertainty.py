@@ -16,14 +16,15 @@ from torchpore.prediction.records import Estimate
 _STEEPEST = 4.0
 PLUG_ERROR = 0.06
 """How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
-QUICK_ERROR = Pair(0.15, 0.09)
+QUICK_ERROR = Pair(0.19, 0.13)
 """What a short fit and a small, coarse box add to the model's error: see docs/accuracy.md."""
+_QUICK_CHANCE = 0.15
 
 
 def tolerable_chance(fitted: Fitted, plug: Plug, *, quick: bool) -> float:
-    """The realisations' error of K that is not worth lowering: it widens the interval's logarithm by 5 % at most."""
+    """The realisations' error of K that is not worth lowering. Unless quick, it widens the interval's log by 5 %."""
     if quick:
-        return QUICK_ERROR.permeability
+        return _QUICK_CHANCE
     return (PLUG_ERROR if fitted.honoured and plug.permeability else GrainFamily.permeability_error) / 3.2
 
 
