@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-_CELLS_PER_THREAD = 25_000
+_CELLS_PER_THREAD = 100_000
 
 
 def in_threads(loop: Callable[..., Any], start: int, stop: int, *arguments: Any, cells: int | None = None) -> list[Any]:

@@ -13,7 +13,7 @@ from torchpore.linalg.graph import Graph
 from torchpore.linalg.kernels import Arrays, restrict, span
 from torchpore.linalg.laplacian import Laplacian
 from torchpore.linalg.sparse import merged
-from torchpore.linalg.vectors import compiled, kernel, plain, run, zeros
+from torchpore.linalg.vectors import NODE_CELLS, compiled, kernel, plain, run, zeros
 
 _DIRECT_SIZE = 3000
 """The largest matrix that is left to a direct solver."""
@@ -74,7 +74,7 @@ def galerkin(matrix: Laplacian, groups: Aggregates) -> Laplacian:
     leak = zeros((size, *matrix.leak.shape[1:]), matrix.leak)
     if compiled(leak):
         run(restrict, 0, size, groups.arrays, matrix.leak, leak)
-        shares = in_threads(_rows, 0, size - 1, graph, groups, cells=graph.size)
+        shares = in_threads(_rows, 0, size - 1, graph, groups, cells=NODE_CELLS * graph.size)
         counts, columns, weights = (torch.from_numpy(np.concatenate(parts)) for parts in zip(*shares, strict=True))
         first = torch.from_numpy(np.pad(counts.numpy(), 1).cumsum(dtype=np.int32))
     else:

@@ -22,6 +22,8 @@ NUMPY_DTYPES: dict[torch.dtype, Any] = {
     torch.int64: np.int64,
 }
 COMPILED_DEVICES = ("cpu",)
+NODE_CELLS = 4
+"""A node with its neighbours is about as much work as this many cells of a plain grid."""
 
 _LEAN = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(fastmath={"contract"}, **_LEAN)  # type: ignore[call-overload]
@@ -45,7 +47,7 @@ def plain(value: Any) -> Any:
 
 def run(loop: Callable[..., Any], start: int, stop: int, *arguments: Any) -> list[Any]:
     """Share a compiled loop over a range of nodes among threads, and return each one's result."""
-    return in_threads(loop, start, stop, *map(plain, arguments))
+    return in_threads(loop, start, stop, *map(plain, arguments), cells=NODE_CELLS * (stop - start))
 
 
 def zeros(shape: int | tuple[int, ...], like: torch.Tensor, dtype: torch.dtype | None = None) -> torch.Tensor:
