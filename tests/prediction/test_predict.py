@@ -145,6 +145,11 @@ def test_two_realisations_that_agree_by_luck_do_not_hide_their_scatter():
 
 
 def test_a_tighter_rock_gets_a_larger_box_but_no_rock_too_few_grains():
-    sides = [choose_shape(8.5, porosity, USUAL)[0] for porosity in (0.03, 0.1, 0.3, 0.9)]
+    sides = [choose_shape(8.5, porosity, 0, USUAL)[0] for porosity in (0.03, 0.1, 0.3, 0.9)]
     assert sides == sorted(set(sides), reverse=True)
     assert sides[-1] > 12 * 8.5
+
+
+def test_the_box_grows_with_the_sections_until_they_are_representative():
+    coverages = (500, 3000, 4000, 5000, 50_000)
+    assert [choose_shape(8.5, 0.2, coverage, USUAL)[0] for coverage in coverages] == [176, 176, 192, 208, 208]

@@ -20,6 +20,8 @@ from torchpore.statistics.signature import CURVES, KEYS, PIXELS_PER_LENGTH, meas
 
 SIMULATED, SIDE = 2 * WORD, 160
 """A model is judged on this many sections of this side."""
+REPRESENTATIVE = 5000
+"""Squared decay lengths of section, at which its porosity is known to about 8 % of itself."""
 _CUTS = 8
 _LENGTH_POWER = {"perimeter": -1, "Euler number": -2}
 
@@ -90,6 +92,11 @@ class Evidence:
         covariance = self.signature.covariance(SIMULATED * SIDE**2)
         self._errors = np.sqrt(covariance.diagonal())
         self._root = np.linalg.cholesky(covariance[np.ix_(self.used, self.used)])
+
+    @property
+    def coverage(self) -> float:
+        """The sections' area, in squared decay lengths."""
+        return float(self.areas.sum()) / self.decay_length**2
 
     @property
     def porosity_error(self) -> float:

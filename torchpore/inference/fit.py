@@ -171,19 +171,19 @@ def fit_source(
             raise InputError(f"a correlation alone cannot fix a {choice} model: give sections, or model='gaussian'")
         table, porosity = as_autocorrelation(source, plug.open_porosity)
         unit, place = table.unit, check_device(device or source.values.device)
-        pixel, decay = float(table.lags.diff().median()), decay_length(table)
+        pixel, decay, coverage = float(table.lags.diff().median()), decay_length(table), 0.0
     else:
         evidence = Evidence(_media(source))
         porosity = plug.open_porosity or evidence.porosity
         unit, place = evidence.unit, check_device(device or evidence.media[0].device)
-        pixel, decay = evidence.pixel, evidence.decay_length
+        pixel, decay, coverage = evidence.pixel, evidence.decay_length, evidence.coverage
     if isinstance(resolution, str) and unit != "m":
         raise InputError("the input has no spacing, so a working resolution with a unit has no meaning")
     effort = QUICK if quick else USUAL
     voxel = choose_voxel(pixel, decay, effort, table=evidence is None)
     voxel = voxel if resolution is None else parse_length(resolution, name="spacing")
-    shape = choose_shape(decay / voxel, porosity, effort) if box_shape is None else check_shape(box_shape, ndims=(3,))
-    box = Box(shape, voxel)
+    shape = choose_shape(decay / voxel, porosity, coverage, effort) if box_shape is None else box_shape
+    box = Box(check_shape(shape, ndims=(3,)), voxel)
 
     tried: list[Candidate] = []
     if isinstance(choice, Model):

@@ -8,6 +8,7 @@ import torch
 
 from torchpore.core.medium import Medium
 from torchpore.fields.threshold import threshold
+from torchpore.inference.evidence import REPRESENTATIVE
 from torchpore.models.base import Model
 from torchpore.networks.extract import extract_network
 from torchpore.transport.properties import formation_factor, permeability
@@ -31,19 +32,19 @@ class Effort(NamedTuple):
     ----------
     finest : float
         The most voxels to a decay length.
-    work : float
-        Pore voxels in a box. Tight rocks, which scatter most, thus get the largest boxes.
+    work : two floats
+        The least and the most pore voxels in a box. Tight rocks, which scatter most, thus get the largest boxes.
     least, most : int
         Realisations.
     """
 
     finest: float
-    work: float
+    work: tuple[float, float]
     least: int
     most: int
 
 
-USUAL, QUICK = Effort(8.5, 1.35e6, 3, 8), Effort(6.0, 3e5, 1, 3)
+USUAL, QUICK = Effort(8.5, (1.35e6, 2.2e6), 3, 8), Effort(6.0, (3e5, 3e5), 1, 3)
 
 
 class Box(NamedTuple):
@@ -102,10 +103,14 @@ def choose_voxel(pixel: float, decay_length: float, effort: Effort, *, table: bo
     return min(voxel, float(f"{decay_length / _COARSEST_TABLE:.3g}")) if table else voxel
 
 
-def choose_shape(decay_voxels: float, porosity: float, effort: Effort) -> tuple[int, ...]:
-    """The cube that the effort allows, if that is neither too few decay lengths wide nor needlessly many."""
+def choose_shape(decay_voxels: float, porosity: float, coverage: float, effort: Effort) -> tuple[int, ...]:
+    """The cube that the effort allows, if that is neither too few decay lengths wide nor needlessly many.
+
+    The work goes with the sections' `Evidence.coverage`: the error of a small field hides what a larger box would gain.
+    """
+    work = min(max(effort.work[1] * coverage / REPRESENTATIVE, effort.work[0]), effort.work[1])
     least, most = (lengths * decay_voxels for lengths in _LENGTHS)
-    side = min(max((effort.work / (porosity + 0.04)) ** (1 / 3), least), most)
+    side = min(max((work / (porosity + 0.04)) ** (1 / 3), least), most)
     return (min(max(16 * round(side / 16), _SIDES[0]), _SIDES[1]),) * 3
 
 

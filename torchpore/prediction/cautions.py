@@ -5,13 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from torchpore.inference.evidence import Evidence
+from torchpore.inference.evidence import REPRESENTATIVE, Evidence
 from torchpore.inference.fit import GOOD_MISFIT, Fitted
 from torchpore.prediction.calibration import MOST_POROUS
 from torchpore.prediction.plug import PlugRock
 
-_REPRESENTATIVE = 5000
-"""Squared decay lengths of section, at which its porosity is known to about 8 % of itself."""
 _LEAST_BOX = 12
 """The side of a box in decay lengths: about three grains."""
 _THROAT = 2.0
@@ -60,10 +58,10 @@ def cautions(
 
 
 def _about_sections(evidence: Evidence) -> Iterator[str]:
-    if (covered := evidence.areas.sum() / evidence.decay_length**2) < _REPRESENTATIVE:
+    if (covered := evidence.coverage) < REPRESENTATIVE:
         yield (
             f"the field of view is too small to be representative: it covers {covered:,.0f} squared decay lengths of "
-            f"the correlation, and {_REPRESENTATIVE:,} are wanted. Add sections, or use a lower magnification."
+            f"the correlation, and {REPRESENTATIVE:,} are wanted. Add sections, or use a lower magnification."
         )
     scores = np.abs(evidence.porosities - evidence.porosity) / evidence.chance_scatter(evidence.areas)
     if len(scores) > 1 and (scores.max() > 5 or np.mean(scores**2) > 9):
