@@ -30,13 +30,14 @@ def relax(
     weights = gravity * (2 * radii) ** 3
     while steps > 0:
         if not walls:
-            _wrap(centres, box)
+            centres = _wrapped(centres, box)
         pairs = _near_pairs(centres, radii, None if walls else box)
         steps -= _advance(centres, velocity, radii, pairs, box, walls, weights, state, steps)
-    return centres if walls else _wrap(centres, box), float(state[3])
+    return centres if walls else _wrapped(centres, box), float(state[3])
 
 
-def _wrap(centres: np.ndarray, box: np.ndarray) -> np.ndarray:
+def _wrapped(centres: np.ndarray, box: np.ndarray) -> np.ndarray:
+    centres = centres.copy()
     for _ in range(2):  # a tiny negative number wraps to the box's own length the first time
         np.mod(centres, box, out=centres, where=(centres < 0) | (centres >= box))
     return centres

@@ -74,7 +74,7 @@ def differences(problem: Problem, point: np.ndarray, *, central: bool = True) ->
         points = np.array([np.where(moved, end, point) for moved in moves for end in (below, above)])
         found = problem.residuals(points, quick=True)
         return (found[1::2] - found[::2]).T / (above - below), widths
-    ends = np.where(above - point > 0.99 * widths, above, below)
+    ends = np.where(above - point > 0.99 * widths, above, below)  # a tie goes upward, whatever the rounding
     found = problem.residuals(np.vstack([point, np.where(moves, ends, point)]), quick=True)
     return (found[1:] - found[0]).T / (ends - point), widths
 

@@ -66,7 +66,7 @@ class Camera:
         lamp = np.array([-0.35, 0.65, -0.67])
         half = (lamp - [0, 0, 1]) / np.linalg.norm(lamp - [0, 0, 1])
         diffuse = 0.46 + 0.44 * (normals @ lamp).clip(0) + 0.3 * (-normals[:, 2]).clip(0)
-        gloss = 0.22 * (normals @ half).clip(0.5) ** 40
+        gloss = 0.22 * (normals @ half).clip(0.5) ** 40  # less would be unseen, and its tiny powers slow
         # What lies deeper than its surroundings gets less light (Luft, Colditz and Deussen's unsharp depth mask).
         shade = np.ones(len(normals), np.float32)
         filled, weight = np.where(seen, depth, 0).astype(np.float32), seen.astype(np.float32)

@@ -26,6 +26,8 @@ _SIDES = (48, 112)
 """Of the box in which all three phases are solved: where the estimate will not rest on that, and where it will."""
 _NEGLIGIBLE = 0.01
 """A microporous phase that is this much less permeable than the open rock adds less than the solver's tolerance."""
+_LOOSER, _LEAST_SOLVES = 2, 2
+"""A plug's interval is at least twice as wide as the image's, so it bears twice the chance and fewer solves."""
 _SKIN_ERROR = 0.15
 """The relative error of the skin's thickness, and so of the logarithm of what it takes away."""
 _PLACEMENT = 0.3
@@ -78,8 +80,7 @@ def _narrowed(rock: PlugRock, imaged: Imaged) -> tuple[_Conductances, Pair]:
     if rock.flowing_porosity > 0.995 * model.porosity or not whole.flow:
         return whole, imaged.errors["realisations"]
     seeds, least, enough = imaged.sampling
-    # A plug's interval is at least twice as wide as the image's, so it bears twice the chance and fewer solves.
-    sampling = Sampling(seeds if rock.resolved else seeds[:1], min(least, 2), 2 * enough)
+    sampling = Sampling(seeds if rock.resolved else seeds[:1], min(least, _LEAST_SOLVES), _LOOSER * enough)
     solved = sampling.run(lambda seed: solve(draw(model, box, seed, rock.flowing_porosity), box, imaged.solver))
     triples = zip(whole, _means(solved), _means(imaged.solved, len(solved.permeability)), strict=True)
     narrowed = _Conductances(*(mean * after / before if before else 0.0 for mean, after, before in triples))
