@@ -8,6 +8,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import torchpore as tp
 from torchpore.inference.evidence import Evidence
+from torchpore.inference.fit import fit_source
+from torchpore.inference.options import Plug
 from torchpore.inference.realisations import USUAL, chance, choose_shape
 from torchpore.prediction.uncertainty import estimate
 
@@ -153,3 +155,13 @@ def test_a_tighter_rock_gets_a_larger_box_but_no_rock_too_few_grains():
 def test_the_box_grows_with_the_sections_until_they_are_representative():
     coverages = (500, 3000, 4000, 5000, 50_000)
     assert [choose_shape(8.5, 0.2, coverage, USUAL)[0] for coverage in coverages] == [176, 176, 192, 208, 208]
+
+
+def test_more_sections_of_a_rock_get_a_larger_box():
+    model = tp.GaussianModel(porosity=0.3, spacing="4um", extent=80)
+    sections = [model.sample((300, 300), seed=seed) for seed in range(6)]
+    few, many = (
+        fit_source(some, model, Plug.of(), None, seed=0, device=None, log_dir=None) for some in (sections[:1], sections)
+    )
+    assert few.evidence.coverage == pytest.approx((300 * 4e-6 / few.decay_length) ** 2)
+    assert few.box.shape < many.box.shape
