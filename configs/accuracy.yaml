@@ -1,7 +1,8 @@
 experiment: accuracy
-# Predictions from sections of CT scans, against the solve on each scan. About half an hour of one core.
+# Predictions from sections of CT scans, against the solve on each scan. About two hours of one core.
 scans: [berea, bentheimer, ketton, fontainebleau, buff_berea, angular_sandstone, sand_pack, soil, estaillades_nano]
 scan_realisations: 2
+scan_draws: 6
 # The other studies use these four.
 rocks: [berea, bentheimer, ketton, fontainebleau]
 # Twelve sections with the plug's porosity run with every default. The other settings, whose error comes from the

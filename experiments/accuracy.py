@@ -105,15 +105,16 @@ def every_scan(study: Study) -> None:
 
 
 def as_called(study: Study) -> None:
-    """`tp.predict` with every default, and with ``quick``, on the same sections of each scan."""
-    rows, logs, gaps, held = [], [], [], np.zeros(4, int)
+    """`tp.predict` with every default, and with ``quick``, on the same draws of sections from each scan."""
+    rows, logs, gaps, held, draws = [], [], [], np.zeros(4, int), study.config["scan_draws"]
     for name in study.config["scans"]:
-        pair = [study.run(runs.from_sections, name, 12, True, 0, **options) for options in ({}, {"quick": True})]
-        cases = [(run[key], run[f"{key} interval"], study.truth(name)[key]) for key in "KF" for run in pair]
-        logs.append([math.log(value / true) for value, _, true in cases])
-        gaps.append([math.log(pair[1][key] / pair[0][key]) for key in "KF"])
-        held += [low <= true <= high for _, (low, high), true in cases]
-        rows.append([name.replace("_", " ").capitalize(), *map(_ratio, np.exp(logs[-1]))])
+        for seed in range(draws):
+            pair = [study.run(runs.from_sections, name, 12, True, seed, **options) for options in ({}, {"quick": True})]
+            cases = [(run[key], run[f"{key} interval"], study.truth(name)[key]) for key in "KF" for run in pair]
+            logs.append([math.log(value / true) for value, _, true in cases])
+            gaps.append([math.log(pair[1][key] / pair[0][key]) for key in "KF"])
+            held += [low <= true <= high for _, (low, high), true in cases]
+        rows.append([name.replace("_", " ").capitalize(), *map(_ratio, np.exp(np.mean(logs[-draws:], 0)))])
     rows.append(["**mean abs. ln**", *map(_ratio, np.abs(logs).mean(0))])
     rows.append(["the interval holds", *(f"{count} of {len(logs)}" for count in held)])
     flow, factor = map(_ratio, np.sqrt(np.square(gaps).mean(0)))

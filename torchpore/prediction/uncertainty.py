@@ -16,7 +16,7 @@ from torchpore.prediction.records import Estimate
 _STEEPEST = 4.0
 PLUG_ERROR = 0.06
 """How closely a fit meets a measurement, given the scatter of the realisations that it is steered by."""
-QUICK_ERROR = Pair(0.19, 0.13)
+QUICK_ERROR = Pair(0.2, 0.13)
 """What a short fit and a small, coarse box add to the model's error: see docs/accuracy.md."""
 _QUICK_CHANCE = 0.15
 
